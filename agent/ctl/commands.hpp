@@ -1,0 +1,14 @@
+// The commands of srpmctl. Each takes the words after its name, and returns an exit status or throws.
+#pragma once
+
+#include <string>
+#include <vector>
+
+namespace srpmd::ctl {
+
+using Words = std::vector<std::string>;
+
+int collect(const Words& words);
+int decode(const Words& words);
+
+} // namespace srpmd::ctl

@@ -1,0 +1,35 @@
+// The BGP speaker's sockets and timers. What is said, and when, is decided in bgpls/.
+#pragma once
+
+#include "agent/os/loop.hpp"
+#include "bgpls/neighbor.hpp"
+#include "bgpls/policy_route.hpp"
+
+namespace srpmd {
+
+class Speaker {
+public:
+    struct Observer {
+        /// `state` is one of RFC 4271's names in lower case.
+        std::function<void(const Address& neighbor, std::string_view state, const std::string& reason)> state_changed;
+    };
+
+    Speaker(Loop& loop, Observer observer);
+    ~Speaker();
+
+    /// Neighbors that did not change keep their sessions.
+    void configure(const bgpls::Identity& identity, const std::vector<bgpls::Neighbor>& neighbors);
+
+    /// Adds or replaces a route. An urgent one goes ahead of any backlog.
+    void advertise(const bgpls::PathKey& key, bgpls::PathState state, bool urgent);
+    void withdraw(const bgpls::PathKey& key);
+
+    /// Sends each neighbor a Cease, and calls `done` within a second.
+    void shut_down(std::function<void()> done);
+
+private:
+    struct State;
+    std::unique_ptr<State> state_;
+};
+
+} // namespace srpmd

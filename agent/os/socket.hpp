@@ -1,0 +1,71 @@
+// Descriptors and socket addresses.
+#pragma once
+
+#include "wire/address.hpp"
+
+#include <stdexcept>
+#include <sys/socket.h>
+#include <unistd.h>
+#include <utility>
+
+namespace srpmd {
+
+class Fd {
+public:
+    explicit Fd(int fd = -1) : fd_(fd) {}
+    Fd(Fd&& other) noexcept : fd_(std::exchange(other.fd_, -1)) {}
+    Fd& operator=(Fd&& other) noexcept {
+        std::swap(fd_, other.fd_);
+        return *this;
+    }
+    ~Fd() {
+        if (fd_ >= 0)
+            close(fd_);
+    }
+
+    int get() const { return fd_; }
+    explicit operator bool() const { return fd_ >= 0; }
+
+private:
+    int fd_;
+};
+
+/// A failure at run time: exit status 1.
+struct Failure : std::runtime_error {
+    using std::runtime_error::runtime_error;
+};
+
+/// Bad flags, configuration or input: exit status 2. The message names the place and the cause.
+struct BadInput : std::runtime_error {
+    using std::runtime_error::runtime_error;
+};
+
+/// The system's words for an errno value.
+std::string error_text(int error);
+
+struct SocketAddress {
+    SocketAddress() = default;
+    SocketAddress(const Address& address, uint16_t port, int scope = 0);
+    /// A Unix socket. Throws BadInput if the path is too long.
+    explicit SocketAddress(const std::string& path);
+
+    sockaddr* get() { return reinterpret_cast<sockaddr*>(&storage); }
+    const sockaddr* get() const { return reinterpret_cast<const sockaddr*>(&storage); }
+    /// An IPv4-mapped address comes back as IPv4.
+    Address address() const;
+    uint16_t port() const;
+
+    sockaddr_storage storage{};
+    socklen_t size = sizeof(storage);
+};
+
+/// A non-blocking socket, or an empty Fd with errno set.
+Fd open_socket(int family, int type, int protocol = 0);
+
+inline bool set_option(const Fd& socket, int level, int name, int value) {
+    return setsockopt(socket.get(), level, name, &value, sizeof(value)) == 0;
+}
+
+SocketAddress local_address(const Fd& socket);
+
+} // namespace srpmd

@@ -1,0 +1,55 @@
+#include "agent/ctl/commands.hpp"
+#include "agent/ctl/table.hpp"
+#include "agent/os/flags.hpp"
+#include "agent/os/log.hpp"
+#include "agent/os/socket.hpp"
+
+namespace srpmd::ctl {
+namespace {
+
+struct Command {
+    const char* name;
+    int (*run)(const Words&);
+    const char* help;
+};
+
+constexpr Command commands[] = {
+    {"collect", collect, "receive BGP-LS and print the routes"},
+    {"decode", decode, "print a BGP message given in hex"},
+};
+
+std::string usage() {
+    std::vector<Row> rows;
+    for (const Command& command : commands)
+        rows.push_back({"", command.name, command.help});
+    return "Usage: srpmctl COMMAND [flags]\n\n" + format_table(rows) + "\nEach command takes --help.\n";
+}
+
+int run(const Words& words) {
+    if (words.empty()) {
+        fmt::print(stderr, "{}", usage());
+        return 2;
+    }
+    if (words[0] == "--help" || words[0] == "-h" || words[0] == "help") {
+        fmt::print("{}", usage());
+        return 0;
+    }
+    if (words[0] == "--version") {
+        fmt::print("srpmctl {}\n", SRPMD_VERSION);
+        return 0;
+    }
+    Words names;
+    for (const Command& command : commands) {
+        if (words[0] == command.name)
+            return command.run({words.begin() + 1, words.end()});
+        names.emplace_back(command.name);
+    }
+    throw BadInput(fmt::format("{}: unknown command{}", words[0], suggestion(words[0], names)));
+}
+
+} // namespace
+} // namespace srpmd::ctl
+
+int main(int argc, char** argv) {
+    return srpmd::log::guarded([&] { return srpmd::ctl::run({argv + 1, argv + argc}); });
+}

@@ -1,0 +1,1 @@
+bgpls = declare_dependency(dependencies: wire)

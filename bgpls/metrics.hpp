@@ -1,0 +1,58 @@
+// Delay, variation and loss as BGP-LS carries them, and the choice of which to carry.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+
+namespace srpmd::bgpls {
+
+/// The values of one direction. Encoding rounds and clamps them as RFC 8570 section 4 says.
+struct Metrics {
+    std::optional<double> delay_us;
+    std::optional<double> min_us;
+    std::optional<double> max_us;
+    std::optional<double> variation_us;
+    std::optional<double> loss_percent;
+    bool delay_anomalous = false;
+    bool variation_anomalous = false;
+    bool loss_anomalous = false;
+
+    bool operator==(const Metrics&) const = default;
+};
+
+/// A set of TLVs: the values of the `advertise` setting.
+enum Content : unsigned {
+    delay = 1 << 0,
+    min_max_delay = 1 << 1,
+    variation = 1 << 2,
+    loss = 1 << 3,
+    rt_delay = 1 << 4,
+    rt_min_max_delay = 1 << 5,
+    rt_variation = 1 << 6,
+    rt_loss = 1 << 7,
+    list_metric = 1 << 8,
+    all_content = (1 << 9) - 1,
+};
+
+/// A set of places: the values of the `level` setting.
+enum Level : unsigned { path_level = 1, list_level = 2, all_levels = 3 };
+
+struct Performance {
+    Metrics forward;
+    Metrics round_trip;
+    /// The TLVs that the owner of these values allows. A neighbor gets those that it is allowed too.
+    unsigned content = all_content;
+
+    bool operator==(const Performance&) const = default;
+};
+
+/// Where the round-trip TLVs of draft-lin-idr-bgpls-te-policy-pm live, since they have no assigned code points.
+struct RoundTripCodes {
+    std::array<uint16_t, 4> types{65000, 65001, 65002, 65003}; ///< delay, min/max, variation, loss
+    uint32_t enterprise = 32473; ///< starts the value of a private-use TLV (RFC 9552 section 5.4)
+
+    bool operator==(const RoundTripCodes&) const = default;
+};
+
+} // namespace srpmd::bgpls

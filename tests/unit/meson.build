@@ -1,0 +1,7 @@
+unit_sources = files(
+  'main.cpp',
+  'wire_test.cpp',
+)
+# Tests take longer to optimize than to run.
+unit_tests = executable('unit-tests', unit_sources, dependencies: agent, override_options: ['optimization=0'])
+test('unit', unit_tests, timeout: 600)
