@@ -10,4 +10,7 @@ json = dependency('nlohmann_json')
 
 subdir('bgpls')
 subdir('agent')
+
+srpmctl = executable('srpmctl', 'agent/srpmctl.cpp', dependencies: agent, install: true)
+
 subdir('tests')

@@ -2,6 +2,7 @@ subdir('os')
 
 agent_sources = []
 subdir('ctl')
+subdir('originate')
 
 agent_needs = [os, bgpls, json]
 agent = declare_dependency(dependencies: agent_needs,

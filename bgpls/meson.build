@@ -1,1 +1,13 @@
-bgpls = declare_dependency(dependencies: wire)
+bgpls_sources = files(
+  'message.cpp',
+  'metric_tlvs.cpp',
+  'peering.cpp',
+  'policy_tlvs.cpp',
+  'received.cpp',
+  'route_queue.cpp',
+  'route_table.cpp',
+  'session.cpp',
+  'tlv.cpp',
+  'update.cpp',
+)
+bgpls = declare_dependency(dependencies: wire, link_with: static_library('bgpls', bgpls_sources, dependencies: wire))

@@ -1,6 +1,7 @@
 // The BGP speaker's sockets and timers. What is said, and when, is decided in bgpls/.
 #pragma once
 
+#include "agent/originate/speaker_status.hpp"
 #include "agent/os/loop.hpp"
 #include "bgpls/neighbor.hpp"
 #include "bgpls/policy_route.hpp"
@@ -26,6 +27,8 @@ public:
 
     /// Sends each neighbor a Cease, and calls `done` within a second.
     void shut_down(std::function<void()> done);
+
+    SpeakerStatus status() const;
 
 private:
     struct State;

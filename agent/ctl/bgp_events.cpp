@@ -1,0 +1,172 @@
+#include "agent/ctl/bgp_events.hpp"
+
+#include "bgpls/received.hpp"
+
+#include <nlohmann/json.hpp>
+
+namespace srpmd::ctl {
+namespace {
+
+using namespace bgpls;
+using Json = BgpEvent;
+using Events = tl::expected<std::vector<BgpEvent>, Fault>;
+
+template <typename T>
+void add(Json& object, const char* key, const std::optional<T>& value) {
+    if (!value)
+        return;
+    if constexpr (std::same_as<T, Address>)
+        object[key] = value->str();
+    else
+        object[key] = *value;
+}
+
+void add_metrics(Json& object, const char* key, const Metrics& metrics) {
+    if (metrics == Metrics{})
+        return;
+    Json& values = object[key];
+    for (const auto& [name, us] : {std::pair{"avg_us", metrics.delay_us},
+                                   {"min_us", metrics.min_us},
+                                   {"max_us", metrics.max_us},
+                                   {"variation_us", metrics.variation_us}})
+        if (us)
+            values[name] = static_cast<uint32_t>(*us);
+    add(values, "loss_percent", metrics.loss_percent);
+    values["anomalous"] = Json::array();
+    for (const auto& [name, set] : {std::pair{"delay", metrics.delay_anomalous},
+                                    {"variation", metrics.variation_anomalous},
+                                    {"loss", metrics.loss_anomalous}})
+        if (set)
+            values["anomalous"].push_back(name);
+}
+
+void add_tlvs(Json& object, const Performance& performance, const std::vector<Tlv>& unknown) {
+    add_metrics(object, "round_trip", performance.round_trip);
+    add_metrics(object, "forward", performance.forward);
+    for (const Tlv& tlv : unknown)
+        object["unknown_tlvs"].push_back({{"type", tlv.type}, {"value", to_hex(tlv.value)}});
+}
+
+std::string origin_name(Origin origin) {
+    switch (origin) {
+    case Origin::pcep: return "pcep";
+    case Origin::bgp: return "bgp";
+    case Origin::configuration: return "configuration";
+    }
+    return std::to_string(static_cast<unsigned>(origin));
+}
+
+Json route_event(const char* name, const ReceivedNlri& nlri) {
+    Json event{{"event", name}, {"safi", nlri.safi}, {"type", nlri.type}, {"nlri", to_hex(nlri.whole)}};
+    if (!nlri.path)
+        return event;
+    event["type"] = "candidate-path";
+    event["protocol_id"] = nlri.protocol;
+    event["instance_id"] = nlri.instance_id;
+    Json& headend = event["headend"] = Json::object();
+    add(headend, "asn", nlri.local.asn);
+    add(headend, "router_id", nlri.local.router_id);
+    add(headend, "ipv4_router_id", nlri.local.ipv4_router_id);
+    add(headend, "ipv6_router_id", nlri.local.ipv6_router_id);
+    event["color"] = nlri.path->color;
+    event["endpoint"] = nlri.path->endpoint.str();
+    event["origin"] = origin_name(nlri.path->origin);
+    event["originator_asn"] = nlri.path->originator_asn;
+    event["originator"] = nlri.path->originator.str();
+    event["discriminator"] = nlri.path->discriminator;
+    return event;
+}
+
+Json list_json(const ReceivedList& list) {
+    Json object;
+    add(object, "id", list.id);
+    object["weight"] = list.weight;
+    object["flags"] = list.flags;
+    object["valid"] = (list.flags & list_flag::verified) && (list.flags & list_flag::resolved);
+    Json& segments = object["segments"] = Json::array();
+    for (const ReceivedSegment& segment : list.segments) {
+        if (segment.label)
+            segments.push_back(*segment.label);
+        else
+            segments.push_back(segment.sid ? segment.sid->str() : "type-" + std::to_string(segment.type));
+    }
+    add_tlvs(object, list.performance, list.unknown);
+    for (const auto& [type, value] : list.metrics)
+        object["metrics"].push_back({{"type", type}, {"value", value}});
+    return object;
+}
+
+void add_attribute(Json& event, const ReceivedAttribute& attribute) {
+    add(event, "policy", attribute.policy_name);
+    add(event, "candidate_path", attribute.name);
+    if (attribute.state) {
+        event["preference"] = attribute.state->preference;
+        event["priority"] = attribute.state->priority;
+        event["flags"] = attribute.state->flags;
+        event["active"] = (attribute.state->flags & path_flag::active) != 0;
+        event["valid"] = (attribute.state->flags & path_flag::valid) != 0;
+    }
+    if (!attribute.binding_sid.sids.empty())
+        event["binding_sid"] = attribute.binding_sid.sids[0].str();
+    else if (!attribute.binding_sid.labels.empty())
+        event["binding_sid"] = attribute.binding_sid.labels[0];
+    add_tlvs(event, attribute.performance, attribute.unknown);
+    for (const ReceivedList& list : attribute.lists)
+        event["segment_lists"].push_back(list_json(list));
+}
+
+Events one(const Json& event) {
+    return std::vector<BgpEvent>(1, event);
+}
+
+Events update_events(const Message& message, const RoundTripCodes& codes) {
+    const auto update = decode_update(message);
+    const auto routes = update.and_then([&](const Update& decoded) { return decode_link_state(decoded, codes); });
+    if (!routes)
+        return tl::unexpected(Fault{.cause = routes.error().cause, .offset = routes.error().offset_in(message.whole)});
+    if (update->end_of_rib)
+        return one({{"event", "end-of-rib"}, {"afi", update->end_of_rib->afi}, {"safi", update->end_of_rib->safi}});
+    std::vector<BgpEvent> events;
+    for (const ReceivedNlri& nlri : routes->withdrawn)
+        events.push_back(route_event("withdraw", nlri));
+    for (const ReceivedNlri& nlri : routes->announced) {
+        Json& event = events.emplace_back(route_event("announce", nlri));
+        add(event, "next_hop", update->announced->next_hop);
+        add_attribute(event, routes->attribute);
+    }
+    return events.empty() ? one({{"event", "update"}}) : events;
+}
+
+Events open_events(const Open& open) {
+    Json families = Json::array();
+    for (const AfiSafi& family : open.families)
+        families.push_back({{"afi", family.afi}, {"safi", family.safi}});
+    return one({{"event", "open"},
+                {"asn", open.asn},
+                {"router_id", open.router_id.str()},
+                {"hold_time", open.hold_time},
+                {"families", families},
+                {"four_octet_as", open.four_octet_as},
+                {"route_refresh", open.route_refresh},
+                {"extended_messages", open.extended_messages}});
+}
+
+} // namespace
+
+Events events_of(const Message& message, const RoundTripCodes& codes) {
+    switch (message.type) {
+    case MessageType::update: return update_events(message, codes);
+    case MessageType::open: return decode_open(message).and_then(open_events);
+    case MessageType::notification:
+        return one({{"event", "notification"},
+                    {"code", message.body[0]},
+                    {"subcode", message.body[1]},
+                    {"reason", describe(decode_notification(message))}});
+    case MessageType::route_refresh:
+        return one({{"event", "route-refresh"}, {"afi", Reader(message.body).u16()}, {"safi", message.body[3]}});
+    case MessageType::keepalive: break;
+    }
+    return one({{"event", "keepalive"}});
+}
+
+} // namespace srpmd::ctl

@@ -1,0 +1,120 @@
+// Renders the events of bgp_events.hpp.
+#include "agent/ctl/bgp_events.hpp"
+#include "agent/ctl/table.hpp"
+#include "agent/os/log.hpp"
+
+#include <fmt/format.h>
+#include <nlohmann/json.hpp>
+
+namespace srpmd::ctl {
+namespace {
+
+using Json = BgpEvent;
+
+std::string plain(const Json& value) {
+    return value.is_string() ? value.get<std::string>() : value.dump();
+}
+
+std::string text(const Json& object, const char* key) {
+    return object.contains(key) ? plain(object[key]) : "-";
+}
+
+/// The elements of an array that may be absent.
+Json elements(const Json& object, const char* key) {
+    return object.value(key, Json::array());
+}
+
+Row metric_cells(const Json& metrics, const char* direction) {
+    const auto value = [&](const char* key) {
+        return metrics.contains(key) ? std::optional(metrics[key].get<double>()) : std::nullopt;
+    };
+    const auto mark = [&](const char* name) {
+        return std::ranges::any_of(metrics["anomalous"], [&](const Json& set) { return set == name; }) ? " (A)" : "";
+    };
+    return {direction,
+            format_delay(value("avg_us")) + (value("avg_us") ? mark("delay") : ""),
+            format_delay(value("min_us")),
+            format_delay(value("max_us")) + (value("avg_us") ? "" : mark("delay")),
+            format_delay(value("variation_us")) + mark("variation"),
+            format_percent(value("loss_percent")) + mark("loss")};
+}
+
+/// A row for each direction of a path or a list, then one for each TLV that has no column.
+void add_rows(std::vector<Row>& rows, const Json& subject, const std::string& name) {
+    std::vector<Row> directions;
+    for (const auto& [key, direction] : {std::pair{"round_trip", "round trip"}, {"forward", "forward"}})
+        if (subject.contains(key))
+            directions.push_back(metric_cells(subject[key], direction));
+    if (directions.empty())
+        directions.emplace_back(6, "-");
+
+    std::string segments;
+    for (const Json& segment : elements(subject, "segments"))
+        segments += plain(segment) + " ";
+    if (subject.contains("segments") && subject["valid"] == false)
+        segments += "(invalid)";
+    Row row{"", name, subject.contains("weight") ? text(subject, "weight") : ""};
+    for (const Row& cells : directions) {
+        row.insert(row.end(), cells.begin(), cells.end());
+        row.push_back(std::exchange(segments, ""));
+        rows.push_back(std::exchange(row, Row(3)));
+    }
+    const auto note = [&](const std::string& words) { rows.emplace_back(9).push_back(words); };
+    for (const Json& metric : elements(subject, "metrics"))
+        note(fmt::format("metric type {}: {}", text(metric, "type"), text(metric, "value")));
+    for (const Json& tlv : elements(subject, "unknown_tlvs"))
+        note(fmt::format("TLV {}: {}", text(tlv, "type"), text(tlv, "value")));
+}
+
+std::string route_table(const Json& event) {
+    std::vector<Row> rows{{"", "", "WEIGHT", "DIRECTION", "DELAY", "MIN", "MAX", "VARIATION", "LOSS", "SEGMENTS"}};
+    add_rows(rows, event, event.contains("color") ? "path" : "route");
+    size_t position = 0;
+    for (const Json& list : elements(event, "segment_lists"))
+        add_rows(rows, list, fmt::format("list {}", list.value("id", ++position)));
+    return format_table(rows);
+}
+
+std::string route_heading(const Json& event) {
+    if (!event.contains("color"))
+        return fmt::format(" SAFI {} NLRI type {}: {}", text(event, "safi"), text(event, "type"), text(event, "nlri"));
+    std::string heading;
+    if (event.contains("policy") || event.contains("candidate_path"))
+        heading = fmt::format(" {}/{}", text(event, "policy"), text(event, "candidate_path"));
+    heading += fmt::format(" headend {} color {} endpoint {} discriminator {}", text(event["headend"], "router_id"),
+                           text(event, "color"), text(event, "endpoint"), text(event, "discriminator"));
+    if (event.contains("binding_sid"))
+        heading += " binding-sid " + text(event, "binding_sid");
+    if (event.contains("preference")) {
+        const char* standby = event["valid"] == true ? "standby" : "invalid";
+        heading +=
+            fmt::format(" preference {} {}", text(event, "preference"), event["active"] == true ? "active" : standby);
+    }
+    return heading;
+}
+
+std::string fields(const Json& event) {
+    std::string words;
+    for (const auto& field : event.items()) {
+        if (field.key() == "state")
+            words += " " + plain(field.value());
+        else if (field.key() == "reason")
+            words += ": " + plain(field.value());
+        else if (field.key() != "time" && field.key() != "peer" && field.key() != "event")
+            words += fmt::format(" {} {}", field.key(), plain(field.value()));
+    }
+    return words;
+}
+
+} // namespace
+
+std::string format_event(const BgpEvent& event, bool json) {
+    if (json) // a name from the wire need not be UTF-8
+        return event.dump(-1, ' ', false, Json::error_handler_t::replace) + '\n';
+    std::string heading = text(event, "event") + (event.contains("nlri") ? route_heading(event) : fields(event));
+    if (event.contains("peer"))
+        heading = fmt::format("{} {} {}", text(event, "time").substr(11, 8), text(event, "peer"), heading);
+    return log::printable(heading) + '\n' + (event["event"] == "announce" ? route_table(event) : "");
+}
+
+} // namespace srpmd::ctl

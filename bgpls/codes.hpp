@@ -1,0 +1,101 @@
+// The code points and flags of BGP and BGP-LS.
+#pragma once
+
+#include <cstdint>
+
+namespace srpmd::bgpls {
+
+enum class MessageType : uint8_t { open = 1, update = 2, notification = 3, keepalive = 4, route_refresh = 5 };
+
+constexpr uint16_t as_trans = 23456; // RFC 6793
+
+namespace afi {
+constexpr uint16_t ipv4 = 1, ipv6 = 2, link_state = 16388;
+}
+namespace safi {
+constexpr uint8_t unicast = 1, link_state = 71, sr_policy = 73, link_state_spf = 80;
+}
+namespace capability {
+constexpr uint8_t multiprotocol = 1, route_refresh = 2, extended_messages = 6, four_octet_as = 65;
+}
+namespace path_attribute {
+constexpr uint8_t origin = 1, as_path = 2, local_pref = 5, mp_reach = 14, mp_unreach = 15, as4_path = 17,
+                  link_state = 29;
+}
+namespace attribute_flag {
+constexpr uint8_t optional = 0x80, transitive = 0x40, extended_length = 0x10;
+}
+
+/// NOTIFICATION codes in the high octet and subcodes in the low one (RFC 4271, 4486, 5492, 6608, 7313, 9687).
+enum class Error : uint16_t {
+    not_synchronized = 0x0101,
+    bad_length = 0x0102,
+    bad_type = 0x0103,
+    malformed_open = 0x0200,
+    unsupported_version = 0x0201,
+    bad_peer_as = 0x0202,
+    bad_identifier = 0x0203,
+    unsupported_parameter = 0x0204,
+    unacceptable_hold_time = 0x0206,
+    unsupported_capability = 0x0207,
+    hold_timer_expired = 0x0400,
+    unexpected_in_open_sent = 0x0501,
+    unexpected_in_open_confirm = 0x0502,
+    unexpected_in_established = 0x0503,
+    too_many_prefixes = 0x0601,
+    shutdown = 0x0602,
+    deconfigured = 0x0603,
+    reset = 0x0604,
+    rejected = 0x0605,
+    reconfigured = 0x0606,
+    collision = 0x0607,
+    out_of_resources = 0x0608,
+    send_hold_timer_expired = 0x0800,
+};
+
+namespace nlri_type {
+constexpr uint16_t candidate_path = 5;
+}
+namespace protocol_id {
+constexpr uint8_t segment_routing = 9;
+}
+
+namespace tlv {
+constexpr uint16_t local_node = 256, asn = 512, bgp_router_id = 516, candidate_path = 554;
+constexpr uint16_t ipv4_router_id = 1028, ipv6_router_id = 1029;
+constexpr uint16_t delay = 1114, min_max_delay = 1115, variation = 1116, loss = 1117;
+constexpr uint16_t binding_sid = 1201, path_state = 1202, path_name = 1203, segment_list = 1205, segment = 1206,
+                   list_metric = 1207, srv6_binding_sid = 1212, policy_name = 1213, list_id = 1217;
+constexpr uint16_t first_private = 65000;
+} // namespace tlv
+
+// RFC 9857 sections 4, 5.1, 5.2, 5.3, 5.7, 5.7.1, 5.7.2 and 8.6, in that order.
+namespace descriptor_flag {
+constexpr uint8_t ipv6_endpoint = 0x80, ipv6_originator = 0x40;
+}
+namespace binding_flag {
+constexpr uint16_t srv6 = 0x8000, allocated = 0x4000;
+}
+namespace srv6_binding_flag {
+constexpr uint16_t allocated = 0x8000;
+}
+namespace path_flag {
+constexpr uint16_t active = 0x4000, evaluated = 0x1000, valid = 0x0800, provisioned = 0x0100;
+}
+namespace list_flag {
+constexpr uint16_t srv6 = 0x8000, explicit_path = 0x4000, computed = 0x2000, verified = 0x1000, resolved = 0x0800;
+}
+namespace segment_flag {
+constexpr uint16_t has_sid = 0x8000, explicit_sid = 0x4000, verified = 0x2000, resolved = 0x1000;
+}
+namespace segment_type {
+constexpr uint8_t label = 1, srv6_sid = 2, last_mpls = 8, last_srv6 = 11;
+}
+namespace metric_flag {
+constexpr uint8_t has_value = 0x10;
+}
+namespace metric_type {
+constexpr uint8_t min_delay = 1, delay = 6, variation = 7, loss = 8;
+}
+
+} // namespace srpmd::bgpls

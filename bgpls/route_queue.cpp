@@ -1,0 +1,218 @@
+#include "bgpls/route_queue.hpp"
+
+#include <fmt/core.h>
+
+namespace srpmd::bgpls {
+namespace {
+
+constexpr Duration announcement_gap = 1s; // RFC 8570 section 7
+constexpr Duration rate_slack = 5ms;      // how much lateness of the caller's timer the rate limit makes up for
+
+/// What the lists of a route that is too large give up, each step on top of those before it.
+constexpr std::array<std::pair<unsigned, std::string_view>, 6> shedding{{
+    {0, ""},
+    {list_metric, "TLV 1207"},
+    {variation | rt_variation, "TLV 1207 and variation"},
+    {min_max_delay | rt_min_max_delay, "TLV 1207, variation and min/max delay"},
+    {delay | loss, "any metric but round-trip delay and loss"},
+    {all_content, "metrics"},
+}};
+
+size_t digest_of(View update) {
+    return std::hash<std::string_view>()({reinterpret_cast<const char*>(update.data()), update.size()});
+}
+
+std::string size_warning(const Route& route, size_t shed, size_t max_size) {
+    return fmt::format("{} does not fit in {} octets, so {}; {}",
+                       std::visit([](const auto& any) { return any.describe(); }, route), max_size,
+                       shed < shedding.size() ? fmt::format("its lists go without {}", shedding[shed].second)
+                                              : "it is not advertised",
+                       max_size < max_extended_size ? "enable extended messages (RFC 8654) on the neighbor"
+                                                    : "give it fewer segment lists");
+}
+
+} // namespace
+
+RouteQueue::RouteQueue(const RouteTable& table, Neighbor neighbor, const Envelope& envelope, unsigned families)
+    : table_(table), neighbor_(std::move(neighbor)), envelope_(envelope), families_(families & (bgp_ls | bgp_ls_spf)) {
+    for (const AfiSafi& family : families_in(families_))
+        start_pass(Pass::initial, family.safi);
+}
+
+void RouteQueue::changed(const RouteKey& key, bool urgent, Time now) {
+    if (wanted(key)) {
+        const auto slot = slots_.try_emplace(key).first;
+        if (slot->second.lane != urgent_lane && (urgent || slot->second.lane != normal_lane))
+            move(slot, urgent ? urgent_lane : normal_lane, std::max(now, slot->second.quiet_until));
+    } else if (const auto slot = slots_.find(key); slot != slots_.end()) {
+        if (slot->second.digest)
+            move(slot, withdrawal_lane, now);
+        else
+            move(slot, forget_lane, std::max(now, slot->second.quiet_until));
+    }
+}
+
+void RouteQueue::refresh(AfiSafi family) {
+    if (family_of(family) & families_)
+        start_pass(Pass::refresh, family.safi);
+}
+
+void RouteQueue::reconfigure(const Neighbor& neighbor, const Address& next_hop) {
+    neighbor_ = neighbor;
+    envelope_.next_hop = next_hop;
+    for (const AfiSafi& family : families_in(families_))
+        start_pass(Pass::compare, family.safi);
+}
+
+Time RouteQueue::deadline() const {
+    Time due = passes_.empty() ? never : Time{};
+    for (const auto& lane : lanes_)
+        if (!lane.empty())
+            due = std::min(due, lane.begin()->first.first);
+    return std::max(due, next_update_);
+}
+
+std::optional<RouteQueue::Step> RouteQueue::next(Time now) {
+    if (now < next_update_)
+        return std::nullopt;
+    auto step = choose(now);
+    if (step && !step->update.empty() && neighbor_.max_update_rate != 0)
+        next_update_ =
+            (next_update_ >= now - rate_slack ? next_update_ : now) + Duration(1s) / neighbor_.max_update_rate;
+    return step;
+}
+
+size_t RouteQueue::queued() const {
+    size_t count = lanes_[urgent_lane].size() + lanes_[withdrawal_lane].size() + lanes_[normal_lane].size();
+    for (const Pass& pass : passes_)
+        count += std::distance(table_.routes().upper_bound(pass.cursor),
+                               table_.routes().lower_bound({static_cast<uint8_t>(pass.cursor.safi + 1), {}}));
+    return count;
+}
+
+/// The route, if it exists and this neighbor is to have it.
+const Route* RouteQueue::wanted(const RouteKey& key) const {
+    const auto found = table_.routes().find(key);
+    if (found == table_.routes().end() || !(family_of({afi::link_state, key.safi}) & families_))
+        return nullptr;
+    return std::visit([](const auto& any) { return any.kind; }, found->second) & neighbor_.nlri ? &found->second
+                                                                                                : nullptr;
+}
+
+void RouteQueue::move(Slots::iterator slot, Lane lane, Time not_before) {
+    Slot& state = slot->second;
+    if (state.lane != no_lane)
+        lanes_[state.lane].erase(state.turn);
+    state.lane = lane;
+    state.turn = {not_before, ++arrivals_};
+    if (lane != no_lane)
+        lanes_[lane].emplace(state.turn, slot);
+}
+
+std::optional<RouteQueue::Slots::iterator> RouteQueue::first_due(Lane lane, Time now) const {
+    if (lanes_[lane].empty() || lanes_[lane].begin()->first.first > now)
+        return std::nullopt;
+    return lanes_[lane].begin()->second;
+}
+
+void RouteQueue::start_pass(Pass::Purpose purpose, uint8_t safi) {
+    const RouteKey start{safi, {}};
+    if (std::ranges::none_of(passes_,
+                             [&](const Pass& pass) { return pass.purpose == purpose && pass.cursor == start; }))
+        passes_.push_back({purpose, start});
+}
+
+std::optional<RouteQueue::Step> RouteQueue::choose(Time now) {
+    if (const auto slot = first_due(urgent_lane, now))
+        return announce(*slot, now);
+    if (first_due(withdrawal_lane, now))
+        return withdraw(now);
+    if (const auto slot = first_due(forget_lane, now)) {
+        move(*slot, no_lane);
+        slots_.erase(*slot);
+        return Step{};
+    }
+    // Changes and passes take turns, so that neither can starve the other.
+    const auto slot = first_due(normal_lane, now);
+    pass_goes_next_ = !pass_goes_next_;
+    if (!passes_.empty() && (pass_goes_next_ || !slot))
+        return continue_pass(now);
+    return slot ? std::optional(announce(*slot, now)) : std::nullopt;
+}
+
+RouteQueue::Step RouteQueue::continue_pass(Time now) {
+    Pass& pass = passes_.front();
+    const auto route = table_.routes().upper_bound(pass.cursor);
+    if (route == table_.routes().end() || route->first.safi != pass.cursor.safi) {
+        Step step;
+        if (pass.purpose == Pass::initial)
+            step.update = encode_withdrawal({afi::link_state, pass.cursor.safi}, {});
+        passes_.pop_front();
+        return step;
+    }
+    pass.cursor = route->first;
+    changed(pass.cursor, false, now);
+    if (!wanted(pass.cursor))
+        return {};
+    const auto slot = slots_.find(pass.cursor);
+    slot->second.resend |= pass.purpose == Pass::refresh;
+    return now >= slot->second.quiet_until ? announce(slot, now) : Step{};
+}
+
+RouteQueue::Step RouteQueue::announce(Slots::iterator slot, Time now) {
+    auto& [key, state] = *slot;
+    const Route* route = wanted(key);
+    if (!route) { // a filter changed while it waited
+        changed(key, false, now);
+        return {};
+    }
+    move(slot, no_lane);
+    auto [update, shed] = encode_to_fit(key, *route);
+    Step step;
+    if (shed > state.shed)
+        step.warning = size_warning(*route, shed, envelope_.max_size);
+    state.shed = shed;
+    if (update.empty()) {
+        if (state.digest)
+            move(slot, withdrawal_lane, now);
+    } else if (const size_t digest = digest_of(update); digest != state.digest || state.resend) {
+        advertised_ += !state.digest;
+        state.digest = digest;
+        state.resend = false;
+        state.quiet_until = now + announcement_gap;
+        step.update = std::move(update);
+    }
+    return step;
+}
+
+RouteQueue::Step RouteQueue::withdraw(Time now) {
+    const uint8_t safi = (*first_due(withdrawal_lane, now))->first.safi;
+    Bytes nlris;
+    while (const auto slot = first_due(withdrawal_lane, now)) {
+        auto& [key, state] = **slot;
+        if (key.safi != safi || withdrawal_overhead + nlris.size() + key.nlri.size() > max_message_size)
+            break;
+        Writer(nlris).bytes(key.nlri);
+        state.digest.reset();
+        --advertised_;
+        move(*slot, wanted(key) ? no_lane : forget_lane, std::max(now, state.quiet_until));
+    }
+    return {encode_withdrawal({afi::link_state, safi}, nlris)};
+}
+
+/// The UPDATE and the step of `shedding` that made it fit; or no UPDATE and the step past the last.
+std::pair<Bytes, uint8_t> RouteQueue::encode_to_fit(const RouteKey& key, const Route& route) const {
+    Selection selection{.path = neighbor_.levels & path_level ? neighbor_.content : 0,
+                        .list = neighbor_.levels & list_level ? neighbor_.content : 0};
+    for (size_t shed = 0; shed < shedding.size(); ++shed) {
+        selection.list &= ~shedding[shed].first;
+        const Bytes attribute =
+            std::visit([&](const auto& any) { return any.attribute(selection, table_.identity()); }, route);
+        Bytes update = encode_announcement(envelope_, key.safi, key.nlri, attribute);
+        if (update.size() <= envelope_.max_size)
+            return {std::move(update), shed};
+    }
+    return {{}, shedding.size()};
+}
+
+} // namespace srpmd::bgpls
