@@ -1,0 +1,70 @@
+"""The programs under test."""
+import json
+import os
+from pathlib import Path
+
+from .process import Process
+
+TOP = Path(__file__).resolve().parents[3]
+BUILD = Path(os.environ.get('SRPMD_BUILD', TOP / 'build')).resolve()
+SRPMD, SRPMCTL = BUILD / 'srpmd', BUILD / 'srpmctl'
+
+
+def hyphenated(value):
+    """Turns Python's key names into the configuration file's, and leaves out keys that are None."""
+    if isinstance(value, dict):
+        return {key.replace('_', '-'): hyphenated(item) for key, item in value.items() if item is not None}
+    return [hyphenated(item) for item in value] if isinstance(value, list) else value
+
+
+def has_delay(measured, ms):
+    """Whether a measurement, route or list shows this round trip. Load only adds delay, so the minimum is judged."""
+    return ms * 1000 - 500 <= measured.get('round_trip', {}).get('min_us', -1000) <= ms * 1000 + 3000
+
+
+class Srpmd(Process):
+    """The daemon, with its files in the lab's folder. `under` is a command to run it with, such as setpriv."""
+
+    exit_status = 0
+
+    def __init__(self, host, *flags, config=None, under=()):
+        self.config_file, self.control_socket, self.state_dir = map(host.lab.path, ('srpmd.json', 'control', 'state'))
+        if config is not None:
+            self.write_config(config)
+            flags += ('--config', self.config_file)
+        super().__init__(host, *under, SRPMD, '--control-socket', self.control_socket, '--state-dir', self.state_dir,
+                         *flags, name='srpmd')
+
+    def write_config(self, config):
+        self.config = config
+        self.config_file.write_text(json.dumps(hyphenated(config)))
+
+    def ready(self):
+        self.expect('start')
+        return self
+
+    def window(self, segment_list, where=lambda window: True):
+        """Waits for a list's measurement that has replies and satisfies `where`."""
+        return self.expect('measurement', lambda window: window['received'] > 0 and where(window),
+                           segment_list=segment_list)
+
+    def window_with_delay(self, segment_list, ms):
+        return self.window(segment_list, lambda window: has_delay(window, ms))
+
+
+class Collector(Process):
+    """`srpmctl collect`, listening for one headend."""
+
+    PORT = 1179
+    exit_status = 0
+
+    def __init__(self, host, address, asn, *flags, port=PORT, table=False):
+        super().__init__(host, SRPMCTL, 'collect', '--address', address, '--port', port, '--asn', asn,
+                         *([] if table else ['--json']), *flags)
+        self.expect_log('listening on')
+
+    def measured_route(self, where=lambda route: True, **fields):
+        """Waits for an announcement in which every list has a round-trip delay, and that satisfies `where`."""
+        def measured(route):
+            return all('avg_us' in each.get('round_trip', {}) for each in route['segment_lists'])
+        return self.expect('announce', lambda route: measured(route) and where(route), **fields)
