@@ -15,7 +15,7 @@ Decoded<std::vector<Tlv>> split_tlvs(View data, std::string_view noun) {
         if (length > in.remaining())
             return malformed(
                 Malformed::Kind::overrun, start,
-                fmt::format("{} {} has length {}, but {} octets remain", noun, type, length, in.remaining()));
+                fmt::format("{} {} has length {}, but there is room for only {}", noun, type, length, in.remaining()));
         tlvs.push_back({type, in.take(length), start.first(4 + length)});
     }
     return tlvs;

@@ -1,5 +1,10 @@
 unit_sources = files(
   'main.cpp',
+  'bgp_message_test.cpp',
+  'bgp_queue_test.cpp',
+  'bgp_route_test.cpp',
+  'bgp_session_test.cpp',
+  'speaker_test.cpp',
   'wire_test.cpp',
 )
 # Tests take longer to optimize than to run.
