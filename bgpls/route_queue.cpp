@@ -54,7 +54,7 @@ void RouteQueue::changed(const RouteKey& key, bool urgent, Time now) {
 
 void RouteQueue::refresh(AfiSafi family) {
     if (family_of(family) & families_)
-        start_pass(Pass::refresh, family.safi);
+        start_pass(Pass::repeat, family.safi);
 }
 
 void RouteQueue::reconfigure(const Neighbor& neighbor, const Address& next_hop) {
@@ -155,7 +155,7 @@ RouteQueue::Step RouteQueue::continue_pass(Time now) {
     if (!wanted(pass.cursor))
         return {};
     const auto slot = slots_.find(pass.cursor);
-    slot->second.resend |= pass.purpose == Pass::refresh;
+    slot->second.resend |= pass.purpose == Pass::repeat;
     return now >= slot->second.quiet_until ? announce(slot, now) : Step{};
 }
 

@@ -53,7 +53,7 @@ private:
 
     /// A walk over one family of the table, which spares a new session from queueing every route at once.
     struct Pass {
-        enum Purpose { initial, refresh, compare };
+        enum Purpose { initial, repeat, compare };
 
         Purpose purpose;
         RouteKey cursor; ///< the last route visited

@@ -30,7 +30,7 @@ void sort_tlvs(std::span<uint8_t> tlvs) {
     auto parts = split_tlvs(tlvs);
     if (!parts || std::ranges::is_sorted(*parts, {}, &Tlv::type))
         return;
-    std::ranges::stable_sort(*parts, {}, &Tlv::type);
+    std::ranges::sort(*parts, {}, [](const Tlv& part) { return std::pair(part.type, part.whole.data()); });
     Bytes sorted;
     sorted.reserve(tlvs.size());
     for (const Tlv& part : *parts)

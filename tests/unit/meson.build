@@ -1,5 +1,6 @@
 unit_sources = files(
   'main.cpp',
+  'bgp_command_test.cpp',
   'bgp_message_test.cpp',
   'bgp_queue_test.cpp',
   'bgp_route_test.cpp',

@@ -236,10 +236,19 @@ TEST_CASE("speaker: connects from local-address, with a password and TTL securit
         MESSAGE("without a password: this kernel has no TCP MD5");
         bench.neighbor.password.clear();
     }
-    // The kernel drops what lacks the signature or has a lower TTL than 255.
     bench.listen({{.address = ip("127.0.0.5"), .password = bench.neighbor.password, .ttl_security = 1}});
+    // These two call first and must not get through: one has no signature, the other the usual TTL.
+    Remote unsigned_call;
+    if (!bench.neighbor.password.empty())
+        unsigned_call = Bench::call(bench.neighbor.port, "127.0.0.5");
+    const Fd distant_call = open_socket(AF_INET, SOCK_STREAM);
+    const SocketAddress listener(bench.neighbor.address, bench.neighbor.port);
+    set_option(distant_call, IPPROTO_IP, IP_TTL, 64);
+    REQUIRE(connect(distant_call.get(), listener.get(), listener.size) == -1);
+
     bench.speaker.configure(headend(), {bench.neighbor});
     const Remote remote = bench.establish(bench.answer());
+    CHECK(bench.accepted.empty());
     SocketAddress source;
     getpeername(remote.socket.get(), source.get(), &source.size);
     CHECK(source.address() == ip("127.0.0.5"));
