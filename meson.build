@@ -8,6 +8,7 @@ add_project_arguments('-Wshadow', '-Wno-missing-field-initializers', '-D_GLIBCXX
 wire = declare_dependency(include_directories: '.', dependencies: dependency('fmt'))
 json = dependency('nlohmann_json')
 
+subdir('stamp')
 subdir('bgpls')
 subdir('agent')
 

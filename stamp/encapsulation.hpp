@@ -1,0 +1,73 @@
+// The headers that carry a test packet along an SR path: MPLS labels, IPv6 with an SRH, IP and UDP.
+#pragma once
+
+#include "wire/address.hpp"
+
+namespace srpmd::stamp {
+
+/// The lengths in octets that NEXT-CSID compression works with (RFC 9800 section 4.1).
+struct CsidFormat {
+    size_t block = 4;
+    size_t csid = 2;
+
+    bool operator==(const CsidFormat&) const = default;
+};
+
+/// Packs consecutive SIDs of one Locator-Block into containers. A SID that is already a container is taken apart first.
+std::vector<Address> compress(const std::vector<Address>& sids, CsidFormat format);
+
+struct Encapsulation {
+    Address source;
+    Address destination;
+    uint16_t source_port = 0;
+    uint16_t destination_port = 0;
+    uint8_t dscp = 0;
+    std::vector<Label> labels;
+    /// Without `outer_source`, the SRH goes into the packet's own header and ends at `destination`.
+    std::vector<Address> sids;
+    std::optional<Address> outer_source;
+    bool reduced = false; ///< the first SID is only in the destination address (RFC 8754 section 4.1.1)
+    std::optional<CsidFormat> csid;
+
+    bool operator==(const Encapsulation&) const = default;
+};
+
+/// Headers laid out once, then put in front of each payload of one size.
+class Headers {
+public:
+    Headers() = default;
+    Headers(const Encapsulation& encapsulation, size_t payload_size);
+
+    size_t size() const { return octets_.size(); }
+    uint16_t ethertype() const { return ethertype_; }
+    /// The destination of the outermost IP header.
+    const Address& first_hop() const { return first_hop_; }
+
+    /// Completes `packet`, whose payload is already in place after size() octets. A nonzero `flow` selects an ECMP
+    /// member: it becomes the flow label, and the host part of a destination in 127/8 (RFC 9503 appendix A).
+    void write(std::span<uint8_t> packet, uint32_t flow = 0) const;
+
+private:
+    Bytes octets_;
+    Address first_hop_;
+    uint16_t ethertype_ = 0;
+    uint16_t outer_ip_ = 0;
+    uint16_t inner_ip_ = 0;
+    uint32_t pseudo_header_sum_ = 0;
+};
+
+/// A UDP datagram found behind any of these headers.
+struct Datagram {
+    Encapsulation encapsulation; ///< the SIDs as far as the SRH holds them
+    View payload;
+};
+
+std::optional<Datagram> dissect(View packet, uint16_t ethertype);
+
+constexpr uint16_t ethertype_ipv4 = 0x0800;
+constexpr uint16_t ethertype_ipv6 = 0x86dd;
+constexpr uint16_t ethertype_mpls = 0x8847;
+constexpr Label ipv4_explicit_null = 0;
+constexpr Label ipv6_explicit_null = 2;
+
+} // namespace srpmd::stamp

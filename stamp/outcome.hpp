@@ -1,0 +1,103 @@
+// What became of a probe.
+#pragma once
+
+#include "wire/time.hpp"
+
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+namespace srpmd::stamp {
+
+enum class Fate : uint8_t {
+    answered,
+    lost,
+    unknown, ///< this host is to blame, or the probe took another path: it says nothing about ours
+    stray,   ///< not a probe's fate, but a packet that was counted and thrown away
+};
+
+/// Why a probe or a reply gave no delay.
+enum class Discard : uint8_t {
+    none,
+    no_route,
+    too_big,
+    send_failed,
+    unstamped,
+    reply_dropped,
+    clock_step,
+    return_path_refused,
+    wrong_interface,
+    bad_timestamps,
+    swapped_timestamps,
+    timestamp_format,
+    late,
+    duplicate,
+    unmatched,
+    truncated,
+    bad_hmac,
+    wrong_node,
+};
+
+struct DiscardName {
+    std::string_view name;
+    std::string_view explanation;
+};
+
+inline constexpr auto discard_names = std::to_array<DiscardName>({
+    {"", ""},
+    {"no-route", "the first segment cannot be resolved"},
+    {"too-big", "the probe exceeds the MTU; lower packet-size or shorten the list"},
+    {"send-failed", "the kernel refused the probe; check the firewall and the interface's queue"},
+    {"unstamped", "the probe was not seen leaving this host"},
+    {"reply-dropped", "this host dropped replies; check its load and its firewall"},
+    {"clock-step", "the clock was set while the probe was in flight"},
+    {"return-path-refused", "the reflector did not use return-segments"},
+    {"wrong-interface", "the reply came back over another link"},
+    {"bad-timestamps", "the reflector's timestamps are missing or impossible"},
+    {"swapped-timestamps", "the reflector swaps T1 and T3"},
+    {"timestamp-format", "the reflector misstates its timestamp format; set reflector-timestamp-format"},
+    {"late", "the reply came after probe-timeout"},
+    {"duplicate", "the probe was already answered"},
+    {"unmatched", "the reply matches no probe"},
+    {"truncated", "the reply is too short"},
+    {"bad-hmac", "the reply fails authentication; compare the keys"},
+    {"wrong-node", "another node than the endpoint answered"},
+});
+static_assert(discard_names.size() == static_cast<size_t>(Discard::wrong_node) + 1);
+
+constexpr const DiscardName& describe(Discard reason) {
+    return discard_names[static_cast<size_t>(reason)];
+}
+
+enum class Source : uint8_t { ebpf, socket };
+
+constexpr std::string_view name(Source source) {
+    return source == Source::ebpf ? "ebpf" : "socket";
+}
+
+struct Outcome {
+    Fate fate = Fate::stray;
+    Discard reason = Discard::none;
+    uint32_t sequence = 0;
+    Time sent;
+
+    // The rest is about the reply.
+    std::optional<Duration> round_trip; ///< (T4 - T1) - (T3 - T2)
+    std::optional<Duration> forward;    ///< T2 - T1, which includes any offset between the clocks
+    bool synchronized = false;          ///< both clocks claim to be
+    Source source = Source::ebpf;       ///< socket if either of T1 and T4 is
+    bool reordered = false;
+    /// With a stateful reflector: the probes sent since the one answered before, and how many never got there.
+    uint32_t forward_sent = 0;
+    int32_t forward_lost = 0;
+    int ifindex = 0;
+    bool same_link_confirmed = false;
+};
+
+/// Serial number arithmetic, so that sequence numbers may wrap.
+constexpr bool precedes(uint32_t a, uint32_t b) {
+    return static_cast<int32_t>(a - b) < 0;
+}
+
+} // namespace srpmd::stamp

@@ -1,0 +1,92 @@
+#include "stamp/reflector.hpp"
+
+namespace srpmd::stamp {
+
+bool Reflector::allows(const Address& address) const {
+    const auto covers = [&](const Prefix& prefix) { return prefix.contains(address); };
+    return !address.is_multicast() && !address.is_unspecified() &&
+           (options_.allowed.empty() || std::ranges::any_of(options_.allowed, covers));
+}
+
+Reflector::Verdict Reflector::admit(const Received& probe, const Packet& packet, const Clock& clock) {
+    if (probe.payload.size() < shortest_probe)
+        return Verdict::truncated;
+    if (!host_.is_local(probe.destination))
+        return Verdict::not_ours;
+    if (!allows(probe.source) || probe.source_port == 0)
+        return Verdict::not_allowed;
+    // A packet that echoes a reading of our clock is an answer to our answer. Replying would go on for ever.
+    for (const Format format : {Format::ntp, Format::ptp})
+        if (packet.sender_timestamp != 0 &&
+            abs(clock.decode(packet.sender_timestamp, format, probe.time) - probe.time) < 64s)
+            return Verdict::loop;
+    if (!options_.security.base_is_authentic(probe.payload))
+        return Verdict::bad_hmac;
+    // One slot a reply, with a tenth of a second of credit.
+    if (next_slot_ > probe.time + 100ms)
+        return Verdict::rate_limited;
+    next_slot_ = std::max(next_slot_, probe.time) + Duration(1s) / options_.max_rate;
+    return Verdict::answered;
+}
+
+Reflector::State* Reflector::state_of(const Key& key, Time now) {
+    while (!by_age_.empty() && by_age_.front().second.last_heard + options_.idle_timeout < now) {
+        states_.erase(by_age_.front().first);
+        by_age_.pop_front();
+    }
+    if (const auto known = states_.find(key); known != states_.end())
+        by_age_.splice(by_age_.end(), by_age_, known->second);
+    else if (states_.size() < options_.max_sessions)
+        states_[key] = by_age_.insert(by_age_.end(), {key, {}});
+    else
+        return nullptr; // evicting a live session would corrupt its loss count
+    by_age_.back().second.last_heard = now;
+    return &by_age_.back().second;
+}
+
+Reflector::Reply Reflector::reflect(const Received& probe, const Clock& clock) {
+    const Layout& layout = options_.security.layout();
+    const Packet asked = read_packet(probe.payload, layout);
+    if (const Verdict verdict = admit(probe, asked, clock); verdict != Verdict::answered)
+        return {verdict};
+
+    // Under 44 octets it is TWAMP Light, which has padding where the SSID would be and knows only NTP's format.
+    const bool twamp = probe.payload.size() < layout.size;
+    const uint16_t ssid = twamp ? 0 : asked.ssid;
+    State* state = nullptr;
+    if (options_.stateful) {
+        state = state_of({probe.source, probe.destination, probe.source_port, ssid}, probe.time);
+        if (!state)
+            return {Verdict::table_full};
+    }
+
+    Reply reply{.verdict = Verdict::answered,
+                .payload = Bytes(probe.payload.begin(), probe.payload.end()),
+                .path = {probe.destination, probe.source, static_cast<uint8_t>(probe.traffic_class >> 2)},
+                .format = twamp ? Format::ntp : asked.error_estimate.format()};
+    reply.payload.resize(std::max(reply.payload.size(), layout.size));
+    answer_tlvs(reply, probe, state, clock);
+    write_packet(reply.payload, layout,
+                 {.sequence = state ? state->next_sequence++ : asked.sequence,
+                  .error_estimate = clock.estimate(reply.format),
+                  .ssid = ssid,
+                  .receive_timestamp = clock.encode(probe.time, reply.format),
+                  .sender_sequence = asked.sequence,
+                  .sender_timestamp = asked.timestamp,
+                  .sender_error_estimate = asked.error_estimate,
+                  .sender_ttl = probe.ttl});
+    return reply;
+}
+
+void Reflector::finish(Reply& reply, Time t3, const Clock& clock) {
+    store(reply.payload, options_.security.layout().timestamp, clock.encode(t3, reply.format));
+    options_.security.sign(reply.payload);
+    departed(t3);
+}
+
+void Reflector::departed(Time time) {
+    if (!by_age_.empty())
+        by_age_.back().second.last_reply = time;
+}
+
+} // namespace srpmd::stamp

@@ -1,0 +1,67 @@
+// The Session-Sender: every session of this host, and the matching of packets to their probes.
+#pragma once
+
+#include "stamp/session.hpp"
+
+#include <deque>
+#include <random>
+
+namespace srpmd::stamp {
+
+class Sender {
+public:
+    struct Result {
+        uint16_t ssid; ///< 0 for a stray that names no session
+        Outcome outcome;
+    };
+
+    /// `seed` should be secret: it makes probes hard to answer from off the path.
+    explicit Sender(uint64_t seed) : random_(seed) {}
+
+    /// Returns the new session's SSID, or 0 if all 65,535 are taken.
+    uint16_t open(SessionOptions options);
+    void close(uint16_t ssid);
+    Session& session(uint16_t ssid) { return *sessions_[ssid]; }
+
+    const Clock& clock() const { return clock_; }
+    void set_clock(const Clock& clock, Time now);
+    /// This host has dropped replies or timestamps, so no probe now in flight can be called lost.
+    void replies_dropped(Time now) { mishaps_.replies_dropped = now; }
+
+    /// Starts a session's next probe, and writes it if `payload` is not empty.
+    Session::Probe& send(uint16_t ssid, Time now, std::span<uint8_t> payload);
+    /// The probe that starts with `payload` left this host.
+    void departed(View payload, Stamp stamp);
+    /// The reply that starts with `payload` reached this host, which will deliver it to the socket.
+    void sighted(View payload, Time time);
+    Result receive(const Arrival& arrival);
+    /// Settles one probe that has timed out, if the session has any.
+    std::optional<Outcome> expire(uint16_t ssid, Time now);
+
+private:
+    struct Match {
+        uint16_t ssid = 0;
+        Session::Probe* probe = nullptr;
+        Packet packet;
+    };
+    struct Issued {
+        Time moment; ///< what the probe's token encodes
+        uint16_t ssid;
+    };
+
+    Session* find(uint16_t ssid) const { return ssid < sessions_.size() ? sessions_[ssid].get() : nullptr; }
+    Session::Probe* find(uint16_t ssid, const Layout& layout, uint32_t sequence, uint64_t token) const;
+    uint16_t issuer(uint64_t token) const;
+    Match match_reply(View payload) const;
+
+    Clock clock_;
+    std::array<ErrorEstimate, 2> estimates_{clock_.estimate(Format::ntp), clock_.estimate(Format::ptp)};
+    Mishaps mishaps_;
+    std::mt19937_64 random_;
+    std::vector<std::unique_ptr<Session>> sessions_{1}; ///< by SSID
+    std::deque<uint16_t> free_ssids_;
+    std::deque<Issued> issued_; ///< recent tokens in order, for reflectors that return no SSID
+    Duration longest_timeout_{};
+};
+
+} // namespace srpmd::stamp

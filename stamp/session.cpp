@@ -1,0 +1,184 @@
+#include "stamp/session.hpp"
+
+#include <utility>
+
+namespace srpmd::stamp {
+namespace {
+
+using State = Session::Probe::State;
+
+/// A probe that was given up is remembered for this many timeouts, to tell a late reply from a foreign one.
+constexpr int late_horizon = 3;
+
+/// How far a stateful reflector's count may run ahead of ours, as when probes overtake each other.
+constexpr int32_t max_reordering = 64;
+
+Outcome stray(Discard reason) {
+    return {.fate = Fate::stray, .reason = reason};
+}
+
+} // namespace
+
+Session::Session(uint16_t ssid, SessionOptions options)
+    : ssid_(ssid), next_(options.first_sequence), oldest_(next_), probes_(4), options_(std::move(options)) {
+    resize(0);
+}
+
+size_t Session::resize(size_t size) {
+    template_ = probe_template(options_.request, options_.security, size);
+    return template_.size();
+}
+
+Session::Probe& Session::send(Time now, uint64_t token, ErrorEstimate estimate, std::span<uint8_t> payload) {
+    const Probe& old = slot(next_);
+    if (old.state == State::outstanding ||
+        (old.state == State::given_up && old.departed > now - late_horizon * options_.timeout &&
+         old.departed != never)) {
+        const std::vector<Probe> before = std::exchange(probes_, std::vector<Probe>(2 * probes_.size()));
+        for (const Probe& probe : before)
+            if (probe.state != State::unused)
+                slot(probe.sequence) = probe;
+    }
+    if (!payload.empty()) {
+        std::ranges::copy(template_, payload.begin());
+        write_packet(payload, options_.security.layout(), {next_, token, estimate, ssid_});
+        options_.security.sign(payload);
+    }
+    Probe& probe = slot(next_);
+    probe = {.token = token, .sent = now, .sequence = next_++, .state = State::outstanding};
+    return probe;
+}
+
+Session::Probe* Session::find(uint32_t sequence) {
+    Probe& probe = slot(sequence);
+    return probe.state != State::unused && probe.sequence == sequence ? &probe : nullptr;
+}
+
+void Session::departed(Probe& probe, Stamp stamp) {
+    if (probe.state != State::outstanding || stamp.time < probe.sent - 1ms || stamp.time > probe.sent + 1h)
+        return;
+    if (stamp.source == Source::socket && probe.source == Source::ebpf)
+        return;
+    if (probe.departed == never)
+        probe.ordinal = ++departures_;
+    // Stacked devices each report the probe. The last one is the nearest to the wire.
+    probe.departed = stamp.time;
+    probe.source = stamp.source;
+    needs_socket_stamp_ = stamp.source == Source::socket;
+}
+
+Outcome Session::give_up(Probe& probe, Discard reason) {
+    probe.state = State::given_up;
+    return {.fate = reason == Discard::none ? Fate::lost : Fate::unknown,
+            .reason = reason,
+            .sequence = probe.sequence,
+            .sent = probe.sent};
+}
+
+Outcome Session::receive(Probe& probe, const Packet& reply, const Arrival& arrival, const Clock& clock,
+                         const Mishaps& mishaps) {
+    if (!options_.security.base_is_authentic(arrival.payload))
+        return stray(Discard::bad_hmac);
+    const Stamp arrived = probe.sighted == never ? arrival.stamp : Stamp{probe.sighted, Source::ebpf};
+    probe.sighted = never;
+    if (probe.state == State::answered)
+        return stray(Discard::duplicate);
+    const bool stepped = probe.sent <= mishaps.clock_stepped;
+    if (probe.state == State::given_up || (!stepped && arrived.time - options_.timeout > probe.departed))
+        return stray(Discard::late);
+
+    Answers answers;
+    const Request& request = options_.request;
+    if (!options_.loopback && template_.size() > options_.security.layout().size) {
+        answers = read_answers(arrival.payload, options_.security);
+        if (request.queries != 0 || answers.integrity_failed)
+            *(answers_ ? answers_ : answers_ = std::make_unique<Answers>()) = answers;
+        // RFC 9503 section 3: U also comes from a reflector that does not know the TLV, so its address decides.
+        if (request.queries & ask_destination_node && !answers.destination_node && arrival.sender != request.endpoint)
+            return stray(Discard::wrong_node);
+    }
+
+    probe.state = State::answered;
+    Outcome outcome{.fate = Fate::unknown, .sequence = probe.sequence, .sent = probe.sent};
+    if (stepped) {
+        outcome.reason = Discard::clock_step;
+    } else if (probe.departed == never) {
+        needs_socket_stamp_ = true;
+        outcome.reason = Discard::unstamped;
+    } else if (!request.return_segments.empty() && !answers.return_path) {
+        outcome.reason = Discard::return_path_refused;
+    } else {
+        outcome.fate = Fate::answered;
+        outcome.source = probe.source == Source::ebpf ? arrived.source : Source::socket;
+        outcome.ifindex = arrival.ifindex;
+        outcome.same_link_confirmed = answers.return_path;
+        outcome.reason = measure(outcome, probe, reply, arrived.time, clock);
+        count_forward_loss(outcome, probe, reply);
+    }
+    return outcome;
+}
+
+Discard Session::measure(Outcome& outcome, const Probe& probe, const Packet& reply, Time arrived,
+                         const Clock& clock) const {
+    const Duration elapsed = arrived - probe.departed;
+    if (elapsed < 0ns)
+        return Discard::bad_timestamps;
+    if (options_.loopback) {
+        outcome.round_trip = elapsed;
+        return Discard::none;
+    }
+    if (reply.sender_timestamp != probe.token)
+        return Discard::swapped_timestamps;
+
+    const Format format = options_.reflector_format.value_or(reply.error_estimate.format());
+    const uint64_t t2 = reply.receive_timestamp;
+    const auto is_today = [&](Format as) { return abs(clock.decode(t2, as, arrived) - arrived) < 24h; };
+    if (!options_.reflector_format && !is_today(format) && is_today(other(format)))
+        return Discard::timestamp_format;
+    const Duration held = difference(reply.timestamp, t2, format);
+    if (!well_formed(t2, format) || !well_formed(reply.timestamp, format) || held < 0ns || held > elapsed)
+        return Discard::bad_timestamps;
+
+    outcome.round_trip = elapsed - held;
+    outcome.forward = clock.decode(t2, format, arrived) - probe.departed;
+    outcome.synchronized = clock.synchronized && reply.error_estimate.synchronized();
+    return Discard::none;
+}
+
+void Session::count_forward_loss(Outcome& outcome, const Probe& probe, const Packet& reply) {
+    outcome.reordered = newest_answered_ && precedes(probe.sequence, newest_answered_->sequence);
+    if (outcome.reordered)
+        return;
+    const auto before = std::exchange(newest_answered_, Anchor{probe.sequence, probe.ordinal, reply.sequence});
+    // Without an SSID, a reflector counts all our sessions as one.
+    if (!before || !options_.stateful || options_.loopback || reply.ssid == 0)
+        return;
+    const int64_t sent = static_cast<int32_t>(probe.ordinal - before->ordinal);
+    const int64_t reflected = static_cast<int32_t>(reply.sequence - before->reflector_sequence);
+    if (sent <= 0 || reflected <= 0 || reflected > sent + max_reordering)
+        return; // the reflector started counting again
+    outcome.forward_sent = sent;
+    outcome.forward_lost = static_cast<int32_t>(sent - reflected);
+}
+
+Time Session::deadline() {
+    for (; oldest_ != next_; ++oldest_)
+        if (const Probe* probe = find(oldest_); probe && probe->state == State::outstanding)
+            return (probe->departed == never ? probe->sent : probe->departed) + options_.timeout;
+    return never;
+}
+
+Outcome Session::expire(const Mishaps& mishaps) {
+    Probe& probe = slot(oldest_);
+    if (probe.sent <= mishaps.clock_stepped)
+        return give_up(probe, Discard::clock_step);
+    const bool sighted_in_time = probe.sighted != never && probe.sighted - options_.timeout <= probe.departed;
+    if (probe.sent <= mishaps.replies_dropped || sighted_in_time)
+        return give_up(probe, Discard::reply_dropped);
+    if (probe.departed != never)
+        return give_up(probe, Discard::none);
+    needs_socket_stamp_ = true;
+    return give_up(probe, Discard::unstamped);
+}
+
+} // namespace srpmd::stamp

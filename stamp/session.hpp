@@ -1,0 +1,99 @@
+// One Session-Sender test session: its probes in flight, and the delay that each reply gives.
+#pragma once
+
+#include "stamp/outcome.hpp"
+#include "stamp/sender_tlvs.hpp"
+
+#include <memory>
+
+namespace srpmd::stamp {
+
+struct SessionOptions {
+    Duration timeout = 1s;
+    Format format = Format::ntp;
+    std::optional<Format> reflector_format; ///< overrides the Z bit of replies
+    bool loopback = false;                  ///< the probe itself comes back
+    bool stateful = false;
+    Security security;
+    Request request;
+    uint32_t first_sequence = 0;
+};
+
+struct Stamp {
+    Time time;
+    Source source;
+};
+
+struct Arrival {
+    View payload;
+    Stamp stamp;
+    Address sender;
+    int ifindex = 0;
+};
+
+/// When this host last did something that makes the probes then in flight meaningless.
+struct Mishaps {
+    Time replies_dropped = Time::min();
+    Time clock_stepped = Time::min();
+};
+
+class Session {
+public:
+    struct Probe {
+        /// The T1 in the packet is only close to the truth, and is never rewritten, so that it can be signed. It is
+        /// unique and hard to guess, and a reply must echo it.
+        uint64_t token = 0;
+        Time sent;
+        Time departed = never; ///< the true T1
+        Time sighted = never;  ///< the true T4 of a reply that is on its way to the socket
+        uint32_t sequence = 0;
+        uint32_t ordinal = 0; ///< among the probes that left
+        Source source = Source::socket;
+        enum class State : uint8_t { unused, outstanding, answered, given_up } state = State::unused;
+    };
+
+    Session(uint16_t ssid, SessionOptions options);
+
+    const SessionOptions& options() const { return options_; }
+    /// Pads probes to `size` if they are smaller, and returns their size.
+    size_t resize(size_t size);
+    /// True until eBPF is seen to stamp this session's probes, and again when it misses one.
+    bool needs_socket_stamp() const { return needs_socket_stamp_; }
+    /// From the latest reply; null if it had no TLVs.
+    const Answers* answers() const { return answers_.get(); }
+
+    /// Starts the next probe, and writes it if `payload` is not empty.
+    Probe& send(Time now, uint64_t token, ErrorEstimate estimate, std::span<uint8_t> payload);
+    Probe* find(uint32_t sequence);
+    void departed(Probe& probe, Stamp stamp);
+    Outcome give_up(Probe& probe, Discard reason);
+    Outcome receive(Probe& probe, const Packet& reply, const Arrival& arrival, const Clock& clock,
+                    const Mishaps& mishaps);
+
+    /// When the oldest outstanding probe times out.
+    Time deadline();
+    /// Settles that probe. Call it only after every reply that arrived before the deadline was received.
+    Outcome expire(const Mishaps& mishaps);
+
+private:
+    Probe& slot(uint32_t sequence) { return probes_[sequence & (probes_.size() - 1)]; }
+    Discard measure(Outcome& outcome, const Probe& probe, const Packet& reply, Time arrived, const Clock& clock) const;
+    void count_forward_loss(Outcome& outcome, const Probe& probe, const Packet& reply);
+
+    struct Anchor {
+        uint32_t sequence, ordinal, reflector_sequence;
+    };
+
+    uint16_t ssid_;
+    bool needs_socket_stamp_ = true;
+    uint32_t next_;
+    uint32_t oldest_; ///< no earlier probe is outstanding
+    uint32_t departures_ = 0;
+    std::optional<Anchor> newest_answered_;
+    std::vector<Probe> probes_; ///< a ring, indexed by sequence number, that doubles when it must
+    Bytes template_;
+    SessionOptions options_;
+    std::unique_ptr<Answers> answers_;
+};
+
+} // namespace srpmd::stamp

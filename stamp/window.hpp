@@ -1,0 +1,105 @@
+// The statistics of one measurement window.
+#pragma once
+
+#include "stamp/outcome.hpp"
+
+#include <vector>
+
+namespace srpmd::stamp {
+
+/// A set of samples: delays in microseconds, or 0 and 100 for probes that were answered and lost.
+struct Samples {
+    double count = 0;
+    double sum = 0;
+    double squares = 0;
+    double min = 0;
+    double max = 0;
+
+    static Samples of_loss(double probes, double percent) { return {probes, probes * percent, probes * percent * 100}; }
+
+    void add(double value) { merge({1, value, value * value, value, value}); }
+    void merge(const Samples& other);
+    bool empty() const { return count == 0; }
+    double mean() const { return sum / count; }
+    double deviation() const;
+};
+
+enum Metric : uint8_t { delay, variation, loss };
+constexpr std::array metrics{delay, variation, loss};
+
+/// A metric as measured for the round trip and for the way out.
+using Directions = std::array<Samples, 2>;
+enum Direction : uint8_t { round_trip, forward };
+
+/// Where one-way delay comes from.
+enum class OneWay : uint8_t { off, synchronized, half };
+
+struct WindowOptions {
+    OneWay one_way = OneWay::off;
+    bool stateful = false;
+    uint32_t flows = 1; ///< probes take turns over this many ECMP flows
+};
+
+/// The flow that a probe belongs to, from 0.
+constexpr uint32_t flow_of(uint32_t sequence, uint32_t flows) {
+    return sequence % flows;
+}
+
+struct Measurement {
+    struct Flow {
+        Samples delay;
+        uint32_t answered = 0;
+        uint32_t lost = 0;
+        bool slow = false;
+        bool broken = false;
+    };
+
+    uint32_t sent = 0; ///< probes settled in the window, whatever their fate
+    uint32_t received = 0;
+    uint32_t lost = 0;
+    uint32_t reordered = 0;
+    std::array<uint32_t, discard_names.size()> discarded{};
+    std::optional<Source> source;
+    std::array<Directions, metrics.size()> values{};
+    double p50_us = 0;
+    double p99_us = 0;
+    std::vector<Flow> flows; ///< only in an ECMP sweep
+};
+
+class Window {
+public:
+    explicit Window(const WindowOptions& options);
+
+    void add(const Outcome& outcome);
+    /// Returns what was added, and starts afresh.
+    Measurement close();
+
+    /// The one-way delay that a reply gives, if it gives one.
+    std::optional<double> forward_us(const Outcome& outcome) const;
+    /// Forward loss in percent, supposing that both directions lose alike.
+    static double half_loss(double round_trip_percent);
+
+private:
+    struct Previous {
+        Time sent;
+        Duration round_trip;
+        std::optional<Duration> forward;
+    };
+    struct Bucket {
+        uint32_t index;
+        uint32_t count;
+    };
+
+    void add_delay(const Outcome& outcome);
+    double percentile(double fraction) const;
+
+    WindowOptions options_;
+    Measurement open_;
+    bool forward_gap_ = false; ///< some reply had no believable one-way delay
+    int64_t forward_sent_ = 0;
+    int64_t forward_lost_ = 0;
+    std::vector<std::optional<Previous>> previous_; ///< by flow
+    std::vector<Bucket> histogram_;                 ///< the buckets in use, in order
+};
+
+} // namespace srpmd::stamp
