@@ -1,9 +1,10 @@
 subdir('os')
 
 agent_sources = []
-subdir('ctl')
-subdir('originate')
+agent_needs = [os, stamp, bgpls, json]
+foreach stage : ['config', 'host', 'policy', 'probe', 'damping', 'originate', 'telemetry', 'ctl']
+  subdir(stage)
+endforeach
 
-agent_needs = [os, bgpls, json]
 agent = declare_dependency(dependencies: agent_needs,
   link_with: static_library('agent', agent_sources, dependencies: agent_needs))

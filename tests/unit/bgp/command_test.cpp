@@ -3,7 +3,7 @@
 #include "agent/ctl/commands.hpp"
 #include "agent/os/socket.hpp"
 #include "bgpls/policy_tlvs.hpp"
-#include "tests/unit/bgp_support.hpp"
+#include "tests/unit/bgp/support.hpp"
 
 #include <nlohmann/json.hpp>
 

@@ -1,7 +1,7 @@
 // The speaker over loopback, against a neighbor that each test plays message by message.
 #include "agent/originate/speaker.hpp"
 #include "agent/originate/tcp.hpp"
-#include "tests/unit/bgp_support.hpp"
+#include "tests/unit/bgp/support.hpp"
 
 #include <deque>
 

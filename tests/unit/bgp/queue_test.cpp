@@ -1,6 +1,6 @@
 // What a neighbor is sent and when, in virtual time.
 #include "bgpls/route_queue.hpp"
-#include "tests/unit/bgp_support.hpp"
+#include "tests/unit/bgp/support.hpp"
 
 #include <fmt/core.h>
 #include <random>

@@ -1,5 +1,5 @@
 // Vectors written from RFC 4271, 4724, 4760, 5492, 6793, 9003 and 9072.
-#include "tests/unit/bgp_support.hpp"
+#include "tests/unit/bgp/support.hpp"
 
 namespace srpmd::bgpls {
 

@@ -1,6 +1,6 @@
 // The state machine of RFC 4271 section 8, in virtual time.
 #include "bgpls/peering.hpp"
-#include "tests/unit/bgp_support.hpp"
+#include "tests/unit/bgp/support.hpp"
 
 namespace srpmd::bgpls {
 namespace {

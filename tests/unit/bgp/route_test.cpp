@@ -1,7 +1,7 @@
 // Vectors written from RFC 8571, RFC 9857 and draft-lin-idr-bgpls-te-policy-pm.
 #include "bgpls/metric_tlvs.hpp"
 #include "bgpls/policy_tlvs.hpp"
-#include "tests/unit/bgp_support.hpp"
+#include "tests/unit/bgp/support.hpp"
 
 #include <cmath>
 #include <random>

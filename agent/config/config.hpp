@@ -1,0 +1,43 @@
+// Everything that the flags and the file say, validated.
+#pragma once
+
+#include "agent/config/candidate_path.hpp"
+#include "agent/os/flags.hpp"
+#include "bgpls/neighbor.hpp"
+#include "stamp/reflector.hpp"
+
+namespace srpmd::config {
+
+enum class Timestamps : uint8_t { automatic, ebpf, socket };
+enum class Attach : uint8_t { automatic, tcx, clsact };
+
+struct Config {
+    bgpls::Identity identity;
+    std::vector<Address> sources;        ///< at most one a family
+    std::vector<std::string> interfaces; ///< where eBPF attaches; empty for all
+    Timestamps timestamps = Timestamps::automatic;
+    Attach attach = Attach::automatic;
+    bool reflect = false;
+    stamp::ReflectorOptions reflector;
+    std::string telemetry = "-";
+    bool telemetry_probes = false;
+    std::string control_socket = "/run/srpmd/control.sock";
+    std::string state_dir = "/var/lib/srpmd";
+    std::string metrics;                    ///< HOST:PORT; empty for off
+    std::optional<bool> clock_synchronized; ///< else ask the kernel
+    uint32_t max_probe_rate = 200'000;
+
+    SharedSettings defaults; ///< the top level's
+    std::vector<bgpls::Neighbor> neighbors;
+    std::vector<CandidatePath> paths; ///< in the order of their keys
+};
+
+/// The flags of srpmd, but for --help and --version.
+std::vector<Flag> daemon_flags();
+/// The flags of the Settings, for the commands of srpmctl that take them.
+std::vector<Flag> settings_flags();
+
+/// Reads the file that --config names, if any, and the key files. Safe on any thread. Throws BadInput.
+Config load(const Arguments& arguments);
+
+} // namespace srpmd::config

@@ -1,0 +1,68 @@
+// From the outcomes of probes to the values worth telling, for one route: a candidate path, or a link as a path of one
+// list. It has no I/O, and its decisions depend only on the outcomes and their times, so a recording can be replayed.
+#pragma once
+
+#include "agent/config/settings.hpp"
+
+namespace srpmd::damping {
+
+enum class Reason : uint8_t { first, periodic, accelerated, anomaly, anomaly_cleared, liveness, config };
+std::string_view name(Reason reason);
+
+enum class Liveness : uint8_t { unknown, up, down };
+
+struct Member {
+    uint32_t weight = 1; ///< 0 leaves it out of the route's values
+    config::SharedSettings settings;
+    std::optional<size_t> continues; ///< the former list whose window and damping it keeps
+};
+
+/// What keeps a change from being advertised.
+struct Hold {
+    std::string_view cause; ///< for the operator
+    Time until = never;
+};
+
+class Route {
+public:
+    class Observer {
+    public:
+        virtual void measured(size_t list, const stamp::Measurement& measurement) = 0;
+        /// Every list has closed a window since the last call, and this is their roll-up.
+        virtual void rolled_up(const stamp::Measurement& measurement) = 0;
+        virtual void liveness_changed(size_t list, bool up, std::string_view reason) = 0;
+        /// told() has new values.
+        virtual void decided(Reason reason) = 0;
+
+    protected:
+        ~Observer() = default;
+    };
+
+    explicit Route(Observer& observer);
+    ~Route();
+
+    /// Replaces the lists. The values of those that went are gone from told() at once.
+    void configure(config::SharedSettings settings, const std::vector<Member>& lists, Time now);
+    /// First does whatever was due by `now`. An outcome with Discard::no_route takes its list down at once, and out of
+    /// the route's values, since no traffic takes it.
+    void add(size_t list, const stamp::Outcome& outcome, Time now);
+    /// Does what was due by `now`, each thing as of its own deadline.
+    void advance(Time now);
+    Time deadline() const;
+
+    /// What was last decided, with `content` from the settings.
+    bgpls::Performance told() const;
+    bgpls::Performance told(size_t list) const;
+
+    // For the operator.
+    Liveness liveness(size_t list) const;
+    const stamp::Measurement* last_window(size_t list) const;
+    std::optional<std::pair<Time, Reason>> last_decision() const;
+    Hold hold(size_t list, Time now) const;
+
+private:
+    struct State;
+    std::unique_ptr<State> state_;
+};
+
+} // namespace srpmd::damping

@@ -1,0 +1,39 @@
+// What the sender and the reflector have counted since the start.
+#pragma once
+
+#include "stamp/outcome.hpp"
+#include "stamp/reflector.hpp"
+
+namespace srpmd::probe {
+
+struct Totals {
+    uint64_t sent = 0; ///< probes whose fate is settled
+    uint64_t received = 0;
+    uint64_t lost = 0;
+    std::array<uint64_t, stamp::discard_names.size()> discarded{};
+
+    void add(const stamp::Outcome& outcome) {
+        sent += outcome.fate != stamp::Fate::stray;
+        received += outcome.fate == stamp::Fate::answered;
+        lost += outcome.fate == stamp::Fate::lost;
+        discarded[static_cast<size_t>(outcome.reason)] += outcome.reason != stamp::Discard::none;
+    }
+};
+
+struct ProberCounters {
+    Totals totals;
+    size_t sessions = 0;
+    double stretch = 1;          ///< by how much the intervals exceed their settings
+    uint64_t events_dropped = 0; ///< by a full ring buffer or socket
+    uint64_t skipped = 0;        ///< probes that were not sent because their turn had passed
+    Duration worst_lateness{};   ///< of a probe that was sent
+};
+
+struct ReflectorCounters {
+    uint64_t answered_in_ebpf = 0;
+    std::array<uint64_t, stamp::Reflector::verdict_names.size()>
+        verdicts{}; ///< eBPF's refusals and all of user space's
+    size_t sessions = 0;
+};
+
+} // namespace srpmd::probe

@@ -1,0 +1,41 @@
+// The events of the telemetry, each as one line of JSON with its newline.
+#pragma once
+
+#include "agent/damping/route.hpp"
+#include "bgpls/policy_route.hpp"
+
+namespace srpmd::telemetry {
+
+/// What an event is about: a link if it has an interface, else a list if it has a list_id, else a candidate path.
+struct Subject {
+    bgpls::PathKey key;
+    std::string_view policy;
+    std::string_view candidate_path;
+    std::string_view segment_list;
+    uint32_t list_id = 0; ///< its place in the candidate path, from 1
+    uint32_t weight = 1;
+    std::string_view interface;
+};
+
+struct ToldList {
+    Subject subject;
+    bgpls::Performance performance;
+    stamp::OneWay one_way;
+};
+
+std::string start(WallTime time, stamp::Source timestamps);
+std::string measurement(WallTime time, const Subject& subject, const stamp::Measurement& measurement,
+                        const config::Settings& settings, const bgpls::Performance& told);
+std::string advertisement(WallTime time, const Subject& subject, damping::Reason reason,
+                          const bgpls::Performance& performance, stamp::OneWay one_way,
+                          const std::vector<ToldList>& lists);
+std::string withdrawal(WallTime time, const Subject& subject, std::string_view reason);
+std::string liveness(WallTime time, const Subject& subject, bool up, std::string_view reason);
+std::string neighbor(WallTime time, const Address& address, std::string_view state, std::string_view reason);
+/// An empty `error` means that it was applied.
+std::string config(WallTime time, std::string_view error);
+/// `settled` is the time that damping::Route::add() was given; `lists` is how many the route has.
+std::string probe(const stamp::Clock& clock, const Subject& subject, size_t lists, const stamp::Outcome& outcome,
+                  Time settled);
+
+} // namespace srpmd::telemetry
