@@ -1,1 +1,3 @@
-agent_sources += files()
+agent_sources += files('clock.cpp', 'clock_model.cpp', 'interfaces.cpp', 'neighbors.cpp', 'netlink.cpp', 'network.cpp',
+  'routes.cpp')
+agent_needs += dependency('libmnl')

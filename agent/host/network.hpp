@@ -21,6 +21,8 @@ struct Interface {
     bool loopback = false;
     bool running = false; ///< up, with a carrier
     unsigned mtu = 0;
+    MacAddress mac{};     ///< if it is `ethernet`
+    bool resolves = true; ///< it uses ARP and neighbor discovery
 };
 
 struct NextHop {
@@ -40,6 +42,8 @@ struct IpRoute {
 struct Adjacency {
     std::optional<MacAddress> mac; ///< the last one known
     bool failed = false;           ///< the neighbor does not answer, or has not yet
+
+    bool operator==(const Adjacency&) const = default;
 };
 
 class Network {
@@ -53,10 +57,12 @@ public:
     [[nodiscard]] std::shared_ptr<void> subscribe(Callback callback);
 
     const std::map<int, Interface>& interfaces() const;
+    /// The result lasts until the next change.
     const Interface* find(int index) const;
     const Interface* find(std::string_view name) const;
     /// Those that are usable: not tentative.
     const std::set<Address>& local_addresses() const;
+    /// One of those, or any of 127/8.
     bool is_local(const Address& address) const;
     /// An address of this interface in the family of `remote`, of its scope if there is one.
     std::optional<Address> address_on(int ifindex, const Address& remote) const;

@@ -1,0 +1,28 @@
+// A snapshot of this host's interfaces and their addresses.
+#pragma once
+
+#include "agent/host/netlink.hpp"
+#include "agent/host/network.hpp"
+
+namespace srpmd::host {
+
+struct Interfaces {
+    /// An address, and the subnet or peer that it makes reachable.
+    struct Assignment {
+        Address address;
+        Prefix subnet;
+    };
+
+    /// The error is an errno.
+    static tl::expected<Interfaces, int> read(netlink::Socket& kernel);
+
+    const Interface* find(int index) const;
+    std::optional<Address> address_on(int ifindex, const Address& remote) const;
+
+    std::map<int, Interface> by_index;
+    std::map<std::string, int, std::less<>> by_name;
+    std::multimap<int, Assignment> assignments;
+    std::set<Address> addresses;
+};
+
+} // namespace srpmd::host

@@ -1,0 +1,14 @@
+// Lookups in the kernel's forwarding tables. Each error is a reason for the operator.
+#pragma once
+
+#include "agent/host/interfaces.hpp"
+
+namespace srpmd::host {
+
+tl::expected<IpRoute, std::string> look_up(netlink::Socket& kernel, const Interfaces& interfaces,
+                                           const Address& destination);
+
+tl::expected<std::vector<NextHop>, std::string> look_up(netlink::Socket& kernel, const Interfaces& interfaces,
+                                                        Label label);
+
+} // namespace srpmd::host
