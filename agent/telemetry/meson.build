@@ -1,1 +1,1 @@
-agent_sources += files()
+agent_sources += files('outlet.cpp', 'sink.cpp')

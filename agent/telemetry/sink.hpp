@@ -14,6 +14,8 @@ struct SinkCounters {
 
 class Sink {
 public:
+    static constexpr size_t max_queued = 4 << 20; ///< octets; past it, new lines are dropped
+
     /// `destination` is a value of the `telemetry` setting. Throws Failure if it is a file that cannot be opened.
     explicit Sink(const std::string& destination);
     /// Writes to a descriptor that stays open, such as standard error.
@@ -23,6 +25,7 @@ public:
 
     /// False for `none`, so that the caller can skip the formatting.
     bool wanted() const;
+    /// `line` ends with its newline. It may log a warning, so call it only from the thread that logs.
     void write(std::string_view line);
     /// Opens a file again, as after log rotation.
     void reopen();
