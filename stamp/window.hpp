@@ -38,6 +38,8 @@ struct WindowOptions {
     OneWay one_way = OneWay::off;
     bool stateful = false;
     uint32_t flows = 1; ///< probes take turns over this many ECMP flows
+
+    bool operator==(const WindowOptions&) const = default;
 };
 
 /// The flow that a probe belongs to, from 0.

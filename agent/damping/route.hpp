@@ -3,11 +3,9 @@
 #pragma once
 
 #include "agent/config/settings.hpp"
+#include "agent/damping/reason.hpp"
 
 namespace srpmd::damping {
-
-enum class Reason : uint8_t { first, periodic, accelerated, anomaly, anomaly_cleared, liveness, config };
-std::string_view name(Reason reason);
 
 enum class Liveness : uint8_t { unknown, up, down };
 
@@ -19,7 +17,7 @@ struct Member {
 
 /// What keeps a change from being advertised.
 struct Hold {
-    std::string_view cause; ///< for the operator
+    std::string_view cause; ///< for the operator; empty if nothing is held
     Time until = never;
 };
 
@@ -41,7 +39,8 @@ public:
     explicit Route(Observer& observer);
     ~Route();
 
-    /// Replaces the lists. The values of those that went are gone from told() at once.
+    /// Replaces the lists. The values of those that went are gone from told() at once. It calls no observer: if told()
+    /// has changed, deadline() says when the decision with Reason::config is due.
     void configure(config::SharedSettings settings, const std::vector<Member>& lists, Time now);
     /// First does whatever was due by `now`. An outcome with Discard::no_route takes its list down at once, and out of
     /// the route's values, since no traffic takes it.

@@ -1,0 +1,139 @@
+#include "agent/damping/detectors.hpp"
+
+#include <algorithm>
+#include <utility>
+
+namespace srpmd::damping {
+namespace {
+
+bool is_sustained(uint32_t probes, Duration time) {
+    return probes >= sustained_probes && time >= sustained_time;
+}
+
+/// The same samples about another mean, with their deviation and extremes unchanged.
+Samples centered(Samples samples, double mean) {
+    const double deviation = samples.deviation();
+    samples.sum = samples.count * mean;
+    samples.squares = samples.count * (mean * mean + deviation * deviation);
+    return samples;
+}
+
+} // namespace
+
+double step_above(const Samples& delay, const Samples& variation, const Settings& settings) {
+    // Consecutive probes of a sweep take different paths, so a run of them says nothing.
+    if (delay.empty() || settings.probing.ecmp_sweep > 1)
+        return INFINITY;
+    const double noise = variation.empty() ? 0 : 2 * variation.mean();
+    return std::max(urgent_above(stamp::delay, delay.mean(), settings), delay.mean() + noise);
+}
+
+void StepDetector::watch(double bound) {
+    if (bound != bound_ && std::ranges::any_of(latest_.begin(), latest_.begin() + std::min(count_, sustained_probes),
+                                               [&](Delays delays) { return delays[stamp::round_trip] <= bound; }))
+        count_ = 0;
+    bound_ = bound;
+}
+
+bool StepDetector::add(Delays delays, Time sent) {
+    if (delays[stamp::round_trip] <= bound_) {
+        count_ = 0;
+        return false;
+    }
+    if (count_ == 0)
+        since_ = sent;
+    latest_[count_++ % sustained_probes] = delays;
+    return is_sustained(count_, sent - since_);
+}
+
+Directions StepDetector::level(const Settings& settings) const {
+    auto sorted = latest_;
+    std::ranges::sort(sorted, {}, [](Delays delays) { return delays[stamp::round_trip]; });
+    const double median = sorted[sustained_probes / 2 - 1][stamp::round_trip];
+    const double reach = median * settings.accelerated_threshold.value_or(0) / 100;
+
+    Directions level{};
+    for (const stamp::Direction direction : directions) {
+        Samples all;
+        Samples& typical = level[direction];
+        for (const Delays delays : sorted) {
+            all.add(delays[direction]);
+            if (std::abs(delays[stamp::round_trip] - median) <= reach)
+                typical.add(delays[direction]);
+        }
+        typical.min = all.min;
+        typical.max = all.max;
+        if (std::isnan(all.sum))
+            typical = {};
+    }
+    return level;
+}
+
+void Peak::add(Delays delays, Time sent) {
+    if (count_++ == 0) {
+        since_ = sent;
+        lowest_ = delays;
+    }
+    for (const stamp::Direction direction : directions)
+        lowest_[direction] = std::min(lowest_[direction], delays[direction]);
+    if (!is_sustained(count_, sent - since_))
+        return;
+    if (lowest_[stamp::round_trip] > highest_[stamp::round_trip])
+        highest_ = lowest_;
+    count_ = 0;
+}
+
+Directions Peak::judged(const stamp::Measurement& window, const Settings& settings) const {
+    Directions delays = window.values[stamp::delay];
+    const Samples& variation = window.values[stamp::variation][stamp::round_trip];
+    if (highest_[stamp::round_trip] <= step_above(delays[stamp::round_trip], variation, settings))
+        return delays;
+    for (const stamp::Direction direction : directions)
+        if (Samples& samples = delays[direction]; !samples.empty() && highest_[direction] > samples.mean())
+            samples = centered(samples, highest_[direction]);
+    return delays;
+}
+
+bool LossDetector::add(const stamp::Outcome& outcome, const Samples& level, const Settings& settings) {
+    const bool lost = outcome.fate == stamp::Fate::lost;
+    if (episodes_ == 0) {
+        // The loss that starts the count is left out of it, or the ratio would come out too high.
+        if (lost && !level.empty()) {
+            since_ = outcome.sent;
+            episodes_ = 1;
+            last_lost_ = outcome.sequence;
+        }
+        return false;
+    }
+    ++probes_;
+    forward_sent_ += outcome.forward_sent;
+    forward_lost_ += outcome.forward_lost;
+    const double bound = urgent_above(stamp::loss, level.mean(), settings);
+    const Duration age = outcome.sent - since_;
+    if (level.empty() || 100.0 * (lost_ + 1) <= bound * probes_ || age > 2 * settings.window) {
+        *this = {};
+        return false;
+    }
+    if (!lost)
+        return false;
+    ++lost_;
+    // Only a loss that begins an episode can end the count, so a list that is dying is left to liveness.
+    if (std::exchange(last_lost_, outcome.sequence) == outcome.sequence - 1)
+        return false;
+    return is_sustained(++episodes_, age) && round_trip().mean() > bound &&
+           is_news(stamp::loss, level, round_trip(), settings);
+}
+
+Directions LossDetector::level(const Settings& settings) const {
+    Directions level{round_trip()};
+    const double percent = round_trip().mean();
+    const auto sent = static_cast<double>(forward_sent_);
+    if (!settings.probing.stateful_reflector && settings.one_way == stamp::OneWay::half)
+        level[stamp::forward] = Samples::of_loss(probes_, stamp::Window::half_loss(percent));
+    else if (settings.probing.stateful_reflector && sent > 0)
+        level[stamp::forward] =
+            Samples::of_loss(sent, std::clamp(100 * static_cast<double>(forward_lost_) / sent, 0.0, percent));
+    return level;
+}
+
+} // namespace srpmd::damping

@@ -1,0 +1,28 @@
+// Whether samples differ from a level by enough to matter, and by more than chance.
+#pragma once
+
+#include "agent/config/settings.hpp"
+
+namespace srpmd::damping {
+
+using config::Settings;
+using stamp::Directions;
+using stamp::Metric;
+using stamp::Samples;
+
+inline constexpr std::array directions{stamp::round_trip, stamp::forward};
+
+/// How far `samples` lie above `level`, in units of the smallest change that counts: the greater of `threshold` and
+/// the absolute minimum. Negative below it, and 0 if either is empty.
+double change(Metric metric, const Samples& level, const Samples& samples, const Settings& settings);
+
+/// Whether chance is a poor explanation for the difference.
+bool stands_out(Metric metric, const Samples& level, const Samples& samples, const Settings& settings);
+
+/// Both of the above.
+bool is_news(Metric metric, const Samples& level, const Samples& samples, const Settings& settings);
+
+/// The value past which bad news does not wait; infinite when `accelerated-threshold` is off.
+double urgent_above(Metric metric, double level, const Settings& settings);
+
+} // namespace srpmd::damping

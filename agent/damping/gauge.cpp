@@ -1,0 +1,203 @@
+#include "agent/damping/gauge.hpp"
+
+#include <cmath>
+#include <utility>
+
+namespace srpmd::damping {
+namespace {
+
+using stamp::Direction;
+using stamp::round_trip;
+
+bool in_either(const auto& holds) {
+    return std::ranges::any_of(directions, holds);
+}
+
+/// Nothing is below a bound of 0, so there 0 itself must do.
+bool is_calm(const Samples& samples, const config::Bounds& bounds) {
+    return samples.mean() < bounds.clear || samples.mean() == 0;
+}
+
+} // namespace
+
+void Gauge::Stretch::add(const Directions& window, Time start) {
+    since = std::min(since, start);
+    for (const Direction direction : directions)
+        values[direction].merge(window[direction]);
+}
+
+void Gauge::start(const Directions& window, Time end, const Settings& settings) {
+    raise_flags(window, settings);
+    accept(window);
+    sampled_.fill(end);
+    jumped_ = false;
+}
+
+News Gauge::judge(const Directions& window, Span span, const Settings& settings) {
+    const bool jumped = std::exchange(jumped_, false);
+    for (const Direction direction : directions)
+        if (!window[direction].empty())
+            sampled_[direction] = span.end;
+    if (window[round_trip].empty() || (jumped && change(metric_, level_[round_trip], window[round_trip], settings) < 0))
+        return {};
+
+    waiting_.reset();
+    if (raise_flags(window, settings)) {
+        accept(window);
+        return Reason::anomaly;
+    }
+
+    extend_streak(window, span.start, settings);
+    const bool haul_differs = extend_haul(window, span, settings);
+    const Directions* news = nullptr;
+    if (shows(Side::worse, window, settings))
+        news = &window;
+    else if (side_ == Side::worse ? shows(side_, streak_.values, settings) : proven_at(settings) <= span.end)
+        news = &streak_.values;
+    if (news && is_urgent(*news, settings)) {
+        accept(*news);
+        return Reason::accelerated;
+    }
+
+    if (in_either([&](Direction way) { return level_[way].empty() && !window[way].empty(); }))
+        news = &window;
+    else if (!news && haul_differs)
+        news = &haul_.values;
+    if (news)
+        waiting_ = std::make_unique<Waiting>(Waiting{*news});
+    lower_flags(window, span, settings);
+    return {};
+}
+
+Reason Gauge::jump(const Directions& values, const Settings& settings) {
+    const bool raised = raise_flags(values, settings);
+    accept(values);
+    jumped_ = true;
+    return raised ? Reason::anomaly : Reason::accelerated;
+}
+
+void Gauge::accept(const Directions& values) {
+    level_ = values;
+    side_ = Side::neither;
+    streak_ = haul_ = {};
+    waiting_.reset();
+}
+
+// RFC 8570 section 4.1: each direction's own value is held against the bounds.
+bool Gauge::raise_flags(const Directions& values, const Settings& settings) {
+    const auto& bounds = settings.anomaly[metric_];
+    bool raised = false;
+    for (const Direction direction : directions) {
+        if (!bounds || values[direction].empty())
+            continue;
+        Flag& flag = flags_[direction];
+        if (!is_calm(values[direction], *bounds))
+            flag.calm_since = never;
+        if (values[direction].mean() > bounds->set && !std::exchange(flag.set, true))
+            raised = true;
+    }
+    return raised;
+}
+
+// RFC 8570 section 5, item 4.
+void Gauge::lower_flags(const Directions& window, Span span, const Settings& settings) {
+    for (const Direction direction : directions) {
+        Flag& flag = flags_[direction];
+        if (!flag.set || window[direction].empty() || !is_calm(window[direction], *settings.anomaly[metric_]))
+            continue;
+        flag.calm_since = std::min(flag.calm_since, span.start);
+        if (span.end - flag.calm_since < settings.advertise_interval)
+            continue;
+        if (!waiting_)
+            waiting_ = std::make_unique<Waiting>();
+        waiting_->values = window;
+        waiting_->clears[direction] = true;
+    }
+}
+
+void Gauge::extend_streak(const Directions& window, Time start, const Settings& settings) {
+    // Half a threshold is enough to belong, so that noise does not break up a change that only just counts.
+    const auto beyond = [&](double sign) {
+        return in_either(
+            [&](Direction way) { return sign * change(metric_, level_[way], window[way], settings) > 0.5; });
+    };
+    const Side side = beyond(+1) ? Side::worse : beyond(-1) ? Side::better : Side::neither;
+    if (std::exchange(side_, side) != side || side == Side::neither)
+        streak_ = {};
+    // If the level has moved again, an average with the earlier windows would be a value that the path never had.
+    if (in_either([&](Direction way) { return is_news(metric_, streak_.values[way], window[way], settings); }))
+        streak_.values = {};
+    streak_.add(window, start);
+}
+
+// A difference that chance might still explain keeps the haul growing, so any real one is told in the end.
+bool Gauge::extend_haul(const Directions& window, Span span, const Settings& settings) {
+    haul_.add(window, span.start);
+    if (span.end - haul_.since < long_haul * settings.advertise_interval)
+        return false;
+    if (!in_either(
+            [&](Direction way) { return std::abs(change(metric_, level_[way], haul_.values[way], settings)) > 1; }))
+        haul_ = {};
+    return shows(Side::worse, haul_.values, settings) || shows(Side::better, haul_.values, settings);
+}
+
+bool Gauge::shows(Side side, const Directions& values, const Settings& settings) const {
+    return in_either([&](Direction way) {
+        return is_news(metric_, level_[way], values[way], settings) &&
+               (values[way].mean() > level_[way].mean()) == (side == Side::worse);
+    });
+}
+
+bool Gauge::is_urgent(const Directions& values, const Settings& settings) const {
+    return in_either([&](Direction way) {
+        return is_news(metric_, level_[way], values[way], settings) &&
+               values[way].mean() > urgent_above(metric_, level_[way].mean(), settings);
+    });
+}
+
+Time Gauge::proven_at(const Settings& settings) const {
+    const bool improved = side_ == Side::better && shows(side_, streak_.values, settings);
+    return improved ? streak_.since + settings.advertise_interval : never;
+}
+
+bool Gauge::expire(Time cutoff) {
+    bool expired = false;
+    for (const Direction direction : directions) {
+        if (sampled_[direction] > cutoff)
+            continue;
+        expired |= !level_[direction].empty();
+        forget(direction);
+    }
+    return expired;
+}
+
+void Gauge::forget(Direction direction) {
+    level_[direction] = streak_.values[direction] = haul_.values[direction] = {};
+    flags_[direction].calm_since = never;
+    if (direction == round_trip)
+        waiting_.reset();
+    else if (waiting_)
+        waiting_->values[direction] = {};
+}
+
+void Gauge::configure(const Settings& settings) {
+    if (!settings.anomaly[metric_])
+        flags_ = {};
+}
+
+News Gauge::waiting() const {
+    if (!waiting_)
+        return {};
+    return in_either([&](Direction way) { return waiting_->clears[way]; }) ? Reason::anomaly_cleared : Reason::periodic;
+}
+
+void Gauge::release() {
+    if (!waiting_)
+        return;
+    for (const Direction direction : directions)
+        if (waiting_->clears[direction])
+            flags_[direction] = {};
+    accept(waiting_->values);
+}
+
+} // namespace srpmd::damping

@@ -1,0 +1,80 @@
+// One metric of one list: the level to advertise, its A bits, and the evidence that the level has moved.
+#pragma once
+
+#include "agent/damping/evidence.hpp"
+#include "agent/damping/reason.hpp"
+
+namespace srpmd::damping {
+
+/// How many advertise-intervals a list's past counts for.
+constexpr int long_haul = 10;
+
+struct Span {
+    Time start;
+    Time end;
+};
+
+class Gauge {
+public:
+    explicit Gauge(Metric metric) : metric_(metric) {}
+
+    const Directions& level() const { return level_; }
+    bool anomalous(stamp::Direction direction) const { return flags_[direction].set; }
+
+    /// Takes a list's first window as it is.
+    void start(const Directions& window, Time end, const Settings& settings);
+    /// Weighs a window. Urgent news moves the level at once, and is returned; other news waits for release().
+    News judge(const Directions& window, Span span, const Settings& settings);
+    /// Moves the level to what a detector found in the middle of a window.
+    Reason jump(const Directions& values, const Settings& settings);
+    /// Takes out what has had no sample since `cutoff`, and says whether there was any.
+    bool expire(Time cutoff);
+    /// Forgets a direction's values. Its A bit stays, since only measurements clear that.
+    void forget(stamp::Direction direction);
+    /// Drops the A bits if they have no bounds any more.
+    void configure(const Settings& settings);
+
+    News waiting() const;
+    void release();
+    /// When the improvement now seen will have lasted long enough; never if there is none.
+    Time proven_at(const Settings& settings) const;
+
+private:
+    enum class Side : uint8_t { neither, better, worse };
+
+    /// Consecutive windows taken together.
+    struct Stretch {
+        Directions values{};
+        Time since = never;
+
+        void add(const Directions& window, Time start);
+    };
+    struct Flag {
+        bool set = false;
+        Time calm_since = never;
+    };
+    struct Waiting {
+        Directions values;
+        std::array<bool, directions.size()> clears{};
+    };
+
+    void accept(const Directions& values);
+    bool raise_flags(const Directions& values, const Settings& settings);
+    void lower_flags(const Directions& window, Span span, const Settings& settings);
+    void extend_streak(const Directions& window, Time start, const Settings& settings);
+    bool extend_haul(const Directions& window, Span span, const Settings& settings);
+    bool shows(Side side, const Directions& values, const Settings& settings) const;
+    bool is_urgent(const Directions& values, const Settings& settings) const;
+
+    Metric metric_;
+    Side side_ = Side::neither; ///< of the level, where the streak lies
+    bool jumped_ = false;       ///< so the open window began at another level
+    Directions level_{};
+    Stretch streak_;
+    Stretch haul_;
+    std::array<Flag, directions.size()> flags_{};
+    std::array<Time, directions.size()> sampled_{};
+    std::unique_ptr<Waiting> waiting_;
+};
+
+} // namespace srpmd::damping

@@ -1,0 +1,34 @@
+// Why a route is advertised.
+#pragma once
+
+#include <algorithm>
+#include <array>
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+namespace srpmd::damping {
+
+enum class Reason : uint8_t { first, periodic, accelerated, anomaly, anomaly_cleared, liveness, config };
+
+inline constexpr auto reason_names = std::to_array<std::string_view>(
+    {"first", "periodic", "accelerated", "anomaly", "anomaly-cleared", "liveness", "config"});
+static_assert(reason_names.size() == static_cast<size_t>(Reason::config) + 1);
+
+constexpr std::string_view name(Reason reason) {
+    return reason_names[static_cast<size_t>(reason)];
+}
+
+/// A reason to advertise, or none.
+using News = std::optional<Reason>;
+
+/// An advertisement that has several reasons is named after the gravest.
+inline News gravest(News a, News b) {
+    using enum Reason;
+    constexpr std::array rising{periodic, anomaly_cleared, config, first, accelerated, anomaly, liveness};
+    if (!a || !b)
+        return a ? a : b;
+    return std::ranges::find(rising, *a) < std::ranges::find(rising, *b) ? b : a;
+}
+
+} // namespace srpmd::damping

@@ -1,0 +1,77 @@
+#include "agent/damping/rollup.hpp"
+
+#include "agent/damping/evidence.hpp"
+
+#include <algorithm>
+
+namespace srpmd::damping {
+namespace {
+
+using bgpls::Metrics;
+using bgpls::Performance;
+
+// By stamp::Direction and stamp::Metric.
+constexpr std::array ways{&Performance::round_trip, &Performance::forward};
+constexpr std::array means{&Metrics::delay_us, &Metrics::variation_us, &Metrics::loss_percent};
+constexpr std::array a_bits{&Metrics::delay_anomalous, &Metrics::variation_anomalous, &Metrics::loss_anomalous};
+
+} // namespace
+
+Performance performance_of(const Values& values) {
+    Performance performance;
+    for (const stamp::Direction direction : directions) {
+        Metrics& way = performance.*ways[direction];
+        for (const Metric metric : stamp::metrics)
+            if (!values[metric][direction].empty())
+                way.*means[metric] = values[metric][direction].mean();
+        if (const Samples& delay = values[stamp::delay][direction]; !delay.empty()) {
+            way.delay_us = std::clamp(delay.mean(), delay.min, delay.max); // against rounding
+            way.min_us = delay.min;
+            way.max_us = delay.max;
+        }
+    }
+    return performance;
+}
+
+void flag(Performance& performance, Metric metric, stamp::Direction direction) {
+    Metrics& way = performance.*ways[direction];
+    way.*a_bits[metric] = (way.*means[metric]).has_value();
+}
+
+void Rollup::add(uint32_t weight, const Performance& list, bool dead) {
+    if (weight == 0)
+        return;
+    for (const stamp::Direction direction : directions) {
+        const Metrics& way = list.*ways[direction];
+        for (const Metric metric : stamp::metrics) {
+            if (const auto& mean = way.*means[metric])
+                sums_[metric][direction].merge({.count = static_cast<double>(weight),
+                                                .sum = weight * *mean,
+                                                .min = metric == stamp::delay ? *way.min_us : 0,
+                                                .max = metric == stamp::delay ? *way.max_us : 0});
+            else if (!dead || metric == stamp::loss)
+                missing_[metric][direction] = true;
+            anomalous_[metric][direction] |= way.*a_bits[metric];
+        }
+    }
+}
+
+Values Rollup::values() const {
+    Values values = sums_;
+    for (const Metric metric : stamp::metrics)
+        for (const stamp::Direction direction : directions)
+            if (missing_[metric][direction])
+                values[metric][direction] = {};
+    return values;
+}
+
+Performance Rollup::performance() const {
+    Performance performance = performance_of(values());
+    for (const Metric metric : stamp::metrics)
+        for (const stamp::Direction direction : directions)
+            if (anomalous_[metric][direction])
+                flag(performance, metric, direction);
+    return performance;
+}
+
+} // namespace srpmd::damping

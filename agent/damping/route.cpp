@@ -1,0 +1,255 @@
+#include "agent/damping/route.hpp"
+
+#include "agent/damping/list.hpp"
+#include "agent/damping/rollup.hpp"
+
+#include <functional>
+#include <queue>
+#include <utility>
+
+namespace srpmd::damping {
+namespace {
+
+using Standing = List::Standing;
+
+/// RFC 8570 section 7.
+constexpr Duration least_spacing = 1s;
+
+bool has_values(const bgpls::Performance& performance) {
+    return performance.round_trip != bgpls::Metrics{} || performance.forward != bgpls::Metrics{};
+}
+
+} // namespace
+
+struct Route::State {
+    struct Entry {
+        List list;
+        uint32_t weight;
+        bool fresh = false; ///< it has closed a window since the last roll-up
+    };
+    using WindowEnd = std::pair<Time, size_t>;
+
+    Time next_window() const { return window_ends.empty() ? never : window_ends.top().first; }
+    Time not_before(Time now, Duration spacing) const { return last ? std::max(now, last->first + spacing) : now; }
+
+    void close_window();
+    void roll_up();
+    void owe(Reason reason, const List& list, Time now);
+    void decide(Time now);
+    bgpls::Performance told() const;
+
+    Observer& observer;
+    config::SharedSettings settings;
+    std::vector<Entry> entries;
+    std::priority_queue<WindowEnd, std::vector<WindowEnd>, std::greater<>> window_ends;
+    size_t stale = 0; ///< the lists with a weight that are not fresh
+
+    News owed;
+    bool reconfigured = false; ///< told() has changed since the last decision
+    Time urgent = never;       ///< when to decide what is owed
+    Time review = never;       ///< when to look for news that waits for advertise-interval
+    std::optional<std::pair<Time, Reason>> last;
+};
+
+void Route::State::close_window() {
+    const auto [now, index] = window_ends.top();
+    window_ends.pop();
+    Entry& entry = entries[index];
+    List& list = entry.list;
+    const bool measured = !list.window_is_empty();
+    const News news = list.close_window();
+    if (list.window_end() != never)
+        window_ends.emplace(list.window_end(), index);
+    if (news)
+        owe(*news, list, now);
+    if (list.waiting())
+        review = std::min(review, not_before(now, settings->advertise_interval));
+    if (!measured)
+        return;
+    observer.measured(index, *list.last_window());
+    if (entry.weight > 0 && !std::exchange(entry.fresh, true) && --stale == 0)
+        roll_up();
+}
+
+void Route::State::roll_up() {
+    stamp::Measurement sum;
+    Rollup rollup;
+    for (Entry& entry : entries) {
+        if (!std::exchange(entry.fresh, false))
+            continue;
+        ++stale;
+        const stamp::Measurement& window = *entry.list.last_window();
+        sum.sent += window.sent;
+        sum.received += window.received;
+        sum.lost += window.lost;
+        sum.reordered += window.reordered;
+        std::ranges::transform(sum.discarded, window.discarded, sum.discarded.begin(), std::plus());
+        if (window.source && sum.source != stamp::Source::socket)
+            sum.source = window.source;
+        if (entry.list.pulse().state() != Pulse::State::unrouted)
+            rollup.add(entry.weight, performance_of(window.values), window.received == 0 && window.lost > 0);
+    }
+    sum.values = rollup.values();
+    observer.rolled_up(sum);
+}
+
+void Route::State::owe(Reason reason, const List& list, Time now) {
+    // The lists' windows end a probe apart, or a timeout for one that began with a loss. One update can hold them all.
+    const auto expected = [](const Entry& entry) {
+        return entry.weight > 0 && entry.list.standing() == Standing::unmeasured;
+    };
+    if (reason == Reason::first && std::any_of(entries.rbegin(), entries.rend(), expected))
+        now += std::max(list.settings().probing.interval, list.pulse().pace()) + list.settings().probing.timeout;
+    owed = gravest(owed, reason);
+    urgent = std::min(urgent, not_before(now, least_spacing));
+}
+
+void Route::State::decide(Time now) {
+    News reason = std::exchange(owed, std::nullopt);
+    urgent = review = never;
+    for (const Entry& entry : entries)
+        reason = gravest(reason, entry.list.waiting());
+    if (!reason) // the news that was waiting is no longer true
+        return;
+
+    const bgpls::Performance path_before = told();
+    bool changed = std::exchange(reconfigured, false);
+    for (Entry& entry : entries) {
+        const bgpls::Performance before = entry.list.told().performance;
+        entry.list.publish();
+        changed |= entry.list.told().performance != before;
+    }
+    if (!changed && told() == path_before)
+        return;
+    last = {now, *reason};
+    observer.decided(*reason);
+}
+
+bgpls::Performance Route::State::told() const {
+    Rollup rollup;
+    for (const Entry& entry : entries)
+        if (const List::Told& list = entry.list.told(); list.standing != Standing::unrouted)
+            rollup.add(entry.weight, list.performance, list.standing == Standing::dead);
+    bgpls::Performance performance = rollup.performance();
+    if (settings)
+        performance.content = settings->content;
+    return performance;
+}
+
+Route::Route(Observer& observer) : state_(std::make_unique<State>(State{.observer = observer})) {}
+
+Route::~Route() = default;
+
+void Route::configure(config::SharedSettings settings, const std::vector<Member>& lists, Time now) {
+    State& state = *state_;
+    const auto values_told = [&] {
+        std::vector<bgpls::Performance> values{told()};
+        for (const State::Entry& entry : state.entries)
+            values.push_back(entry.list.told().performance);
+        std::erase_if(values, std::not_fn(has_values));
+        return values;
+    };
+    const std::vector<bgpls::Performance> before = values_told();
+
+    state.settings = std::move(settings);
+    std::vector<State::Entry> former = std::exchange(state.entries, {});
+    state.entries.reserve(lists.size());
+    state.window_ends = {};
+    state.stale = 0;
+    for (const Member& member : lists) {
+        const unsigned content = state.settings->content;
+        List list = member.continues ? std::move(former.at(*member.continues).list) : List(member.settings, content);
+        list.configure(member.settings, content, now);
+        if (list.window_end() != never)
+            state.window_ends.emplace(list.window_end(), state.entries.size());
+        state.entries.push_back({std::move(list), member.weight});
+        state.stale += member.weight > 0;
+    }
+
+    if (state.review != never)
+        state.review = state.not_before(now, state.settings->advertise_interval);
+    if (values_told() != before) {
+        state.reconfigured = true;
+        state.owed = gravest(state.owed, Reason::config);
+        state.urgent = std::min(state.urgent, state.not_before(now, least_spacing));
+    }
+}
+
+void Route::add(size_t list, const stamp::Outcome& outcome, Time now) {
+    advance(now);
+    State& state = *state_;
+    List& member = state.entries[list].list;
+    const bool idle = member.window_end() == never;
+    const Pulse::State pulse = member.pulse().state();
+    const News news = member.add(outcome, now);
+    if (idle && member.window_end() != never)
+        state.window_ends.emplace(member.window_end(), list);
+    if (member.pulse().state() != pulse)
+        state.observer.liveness_changed(list, member.pulse().state() == Pulse::State::up, member.pulse().reason());
+    if (news) {
+        state.owe(*news, member, now);
+        advance(now);
+    }
+}
+
+void Route::advance(Time now) {
+    for (Time due = deadline(); due <= now && due != never; due = deadline()) {
+        if (due == state_->next_window())
+            state_->close_window();
+        else
+            state_->decide(due);
+    }
+}
+
+Time Route::deadline() const {
+    return std::min({state_->next_window(), state_->urgent, state_->review});
+}
+
+bgpls::Performance Route::told() const {
+    return state_->told();
+}
+
+bgpls::Performance Route::told(size_t list) const {
+    return state_->entries[list].list.told().performance;
+}
+
+Liveness Route::liveness(size_t list) const {
+    const Pulse::State state = state_->entries[list].list.pulse().state();
+    if (state == Pulse::State::unknown)
+        return Liveness::unknown;
+    return state == Pulse::State::up ? Liveness::up : Liveness::down;
+}
+
+const stamp::Measurement* Route::last_window(size_t list) const {
+    const List& member = state_->entries[list].list;
+    return member.last_window() && member.window_end() != never ? &*member.last_window() : nullptr;
+}
+
+std::optional<std::pair<Time, Reason>> Route::last_decision() const {
+    return state_->last;
+}
+
+Hold Route::hold(size_t list, Time now) const {
+    const List& member = state_->entries[list].list;
+    // What a list has to prove is judged when one of its windows ends.
+    const auto judged_at = [&](Time time) {
+        const Duration window = member.settings().window;
+        const Time end = member.window_end();
+        return std::max(now, time <= end ? end : end + (time - end + window - 1ns) / window * window);
+    };
+    if (member.returns_at() != never)
+        return {member.pulse().relapsed() ? "held down after flapping" : "a whole window must be answered",
+                judged_at(member.returns_at())};
+    if (state_->owed)
+        return {state_->owed == Reason::first ? "the other lists' first windows" : "one advertisement a second",
+                std::max(now, state_->urgent)};
+    if (member.waiting())
+        return {"advertise-interval", std::max(now, state_->review)};
+    if (member.proven_at() != never)
+        return {"good news must last for advertise-interval", judged_at(member.proven_at())};
+    if (member.standing() == Standing::unmeasured && member.window_end() != never)
+        return {"the first window", judged_at(now)};
+    return {};
+}
+
+} // namespace srpmd::damping
