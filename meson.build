@@ -10,6 +10,7 @@ json = dependency('nlohmann_json')
 
 subdir('stamp')
 subdir('bgpls')
+subdir('bpf')
 subdir('agent')
 
 srpmctl = executable('srpmctl', 'agent/srpmctl.cpp', dependencies: agent, install: true)

@@ -1,7 +1,7 @@
 subdir('os')
 
 agent_sources = []
-agent_needs = [os, stamp, bgpls, json]
+agent_needs = [os, stamp, bgpls, bpf, json]
 foreach stage : ['config', 'host', 'policy', 'probe', 'damping', 'originate', 'telemetry', 'ctl']
   subdir(stage)
 endforeach

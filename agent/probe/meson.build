@@ -1,1 +1,1 @@
-agent_sources += files()
+agent_sources += files('datapath.cpp')

@@ -1,0 +1,137 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// Finds the UDP datagram behind MPLS labels, an SRH or an outer IPv6 header. Every packet that arrives comes through
+// here, so it reads only the words that lead to the ports.
+#pragma once
+
+#include <bpf/bpf_endian.h>
+#include <linux/bpf.h>
+#include <linux/if_ether.h>
+#include <linux/in.h>
+#include <linux/in6.h>
+#include <stdbool.h>
+// libbpf's header needs the kernel's types first.
+#include <bpf/bpf_helpers.h>
+
+enum {
+    MAX_LABELS = 40, ///< 32 segments, with room for entropy and explicit null labels
+    LABEL_SIZE = 4,
+    IPV4_SIZE = 20,
+    IPV6_SIZE = 40,
+    SRH_SIZE = 8, ///< without its segments
+    UDP_SIZE = 8,
+    SEGMENT_ROUTING = 4, ///< the Routing Type
+};
+
+/// Offsets count from the start of the frame.
+struct datagram {
+    __u32 outer; ///< the first IP header
+    __u32 ip;    ///< the IP header that carries UDP, which may be the same
+    __u32 udp;
+    __u32 payload_size;
+    __u32 source_port;
+    __u32 destination_port;
+    __u32 checksum;
+    __u32 segments_left;
+    bool v6; ///< of `ip`
+    bool labelled;
+    bool explicit_null; ///< it is the only label
+};
+
+/// Four octets in host order, or zero past the end of the packet.
+static __always_inline __u32 word_at(struct __sk_buff* skb, __u64 offset) {
+    const __be32* direct = (void*)(long)skb->data + offset;
+    if (__builtin_expect((void*)(direct + 1) <= (void*)(long)skb->data_end, 1))
+        return bpf_ntohl(*direct);
+    __be32 paged; // the helper zeroes it when it fails
+    bpf_skb_load_bytes(skb, offset, &paged, sizeof(paged));
+    return bpf_ntohl(paged);
+}
+
+/// Returns an octet unchanged, but the verifier no longer knows its value: it does not follow byte swaps. Otherwise it
+/// would check all the rest of the program once for each depth of label stack.
+static __always_inline __u64 unknown_to_verifier(__u64 octet) {
+    asm volatile("%0 = be16 %0; %0 = be16 %0; %0 &= 0xff" : "+r"(octet));
+    return octet;
+}
+
+/// The size of the label stack at `start`, or 0 if it has no bottom in reach.
+static __always_inline __u64 label_stack_size(struct __sk_buff* skb, __u64 start) {
+#pragma nounroll
+    for (__u64 size = 0; size < MAX_LABELS * LABEL_SIZE; size += LABEL_SIZE)
+        if (word_at(skb, start + size) & 0x100)
+            return size + LABEL_SIZE;
+    return 0;
+}
+
+/// What an IP header says of its packet.
+struct ip_layer {
+    __u64 payload; ///< the offset
+    __u64 end;
+    __u32 protocol;
+};
+
+/// Fails on IPv4 options and fragments.
+static __always_inline bool read_ip(struct __sk_buff* skb, __u64 offset, bool v6, struct ip_layer* layer) {
+    const __u32 first = word_at(skb, offset);
+    const __u32 second = word_at(skb, offset + 4);
+    if (v6) {
+        *layer = (struct ip_layer){offset + IPV6_SIZE, offset + IPV6_SIZE + (second >> 16), second >> 8 & 0xff};
+        return first >> 28 == 6;
+    }
+    *layer = (struct ip_layer){offset + IPV4_SIZE, offset + (first & 0xffff), word_at(skb, offset + 8) >> 16 & 0xff};
+    return first >> 24 == 0x45 && (second & 0x3fff) == 0;
+}
+
+/// True only for a whole datagram whose headers all agree on where it ends. `link_size` is that of the link's header.
+static __always_inline bool parse(struct __sk_buff* skb, __u64 link_size, struct datagram* found) {
+    const __u32 ethertype = skb->protocol;
+    __u64 offset = link_size;
+    bool v6 = ethertype == bpf_htons(ETH_P_IPV6);
+    found->labelled = ethertype == bpf_htons(ETH_P_MPLS_UC);
+    found->explicit_null = false;
+    if (found->labelled) {
+        const __u64 stack = unknown_to_verifier(label_stack_size(skb, link_size));
+        if (stack == 0)
+            return false;
+        const __u32 top = word_at(skb, link_size) >> 12;
+        found->explicit_null = stack == LABEL_SIZE && (top == 0 || top == 2); // RFC 3032 section 2.1
+        offset += stack;
+        v6 = word_at(skb, offset) >> 28 == 6;
+    } else if (!v6 && ethertype != bpf_htons(ETH_P_IP)) {
+        return false;
+    }
+
+    struct ip_layer layer;
+    if (!read_ip(skb, offset, v6, &layer))
+        return false;
+    found->outer = found->ip = offset;
+    found->segments_left = 0;
+    const __u64 end = layer.end;
+    if (v6 && layer.protocol == IPPROTO_ROUTING) { // RFC 8754 section 2
+        const __u32 srh = word_at(skb, layer.payload);
+        if ((srh >> 8 & 0xff) != SEGMENT_ROUTING)
+            return false;
+        found->segments_left = srh & 0xff;
+        layer.protocol = srh >> 24;
+        layer.payload += SRH_SIZE + (srh >> 16 & 0xff) * 8;
+    }
+    if (v6 && (layer.protocol == IPPROTO_IPV6 || layer.protocol == IPPROTO_IPIP)) {
+        v6 = layer.protocol == IPPROTO_IPV6;
+        found->ip = layer.payload;
+        if (!read_ip(skb, layer.payload, v6, &layer) || layer.end != end)
+            return false;
+    }
+    if (layer.protocol != IPPROTO_UDP)
+        return false;
+
+    const __u32 ports = word_at(skb, layer.payload);
+    const __u32 rest = word_at(skb, layer.payload + 4);
+    const __u32 length = rest >> 16;
+    found->v6 = v6;
+    found->udp = layer.payload;
+    found->payload_size = length - UDP_SIZE;
+    found->source_port = ports >> 16;
+    found->destination_port = ports & 0xffff;
+    found->checksum = rest & 0xffff;
+    return length > UDP_SIZE && layer.payload + length == end && end <= skb->len;
+}

@@ -1,0 +1,232 @@
+#include "bpf/programs.hpp"
+
+#include "srpmd.skel.h"
+
+#include <algorithm>
+#include <atomic>
+#include <bpf/bpf.h>
+#include <cstring>
+#include <linux/capability.h>
+#include <numeric>
+#include <set>
+#include <string>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <system_error>
+#include <unistd.h>
+#include <utility>
+
+namespace srpmd::bpf {
+namespace {
+
+/// More than the ring can hold, so that a drain sees every earlier event and still ends under a flood.
+constexpr size_t most_events = SRPMD_RING_SIZE / offsetof(srpmd_arrival, payload);
+
+[[noreturn]] void fail(const std::string& what, int error = errno) {
+    throw std::system_error(error, std::generic_category(), what);
+}
+
+/// Stores a field that the programs may be reading, after all that was stored before.
+template <typename T>
+void publish(T& field, std::type_identity_t<T> value) {
+    std::atomic_ref(field).store(value, std::memory_order_release);
+}
+
+std::string missing_capabilities() {
+    __user_cap_header_struct header{.version = _LINUX_CAPABILITY_VERSION_3};
+    std::array<__user_cap_data_struct, _LINUX_CAPABILITY_U32S_3> sets{};
+    if (syscall(SYS_capget, &header, sets.data()) != 0)
+        return {};
+    const auto has = [&](int capability) { return sets[CAP_TO_INDEX(capability)].effective & CAP_TO_MASK(capability); };
+    std::string missing;
+    for (const auto& [capability, name] :
+         {std::pair{CAP_BPF, "CAP_BPF"}, {CAP_PERFMON, "CAP_PERFMON"}, {CAP_NET_ADMIN, "CAP_NET_ADMIN"}})
+        if (!has(capability) && (capability == CAP_NET_ADMIN || !has(CAP_SYS_ADMIN)))
+            missing += (missing.empty() ? "" : ", ") + std::string(name);
+    return missing;
+}
+
+/// The verifier ends its log with the reason, then a line of statistics.
+std::string objection(std::string_view log) {
+    log = log.substr(0, log.rfind("\nprocessed "));
+    return std::string(log.substr(log.rfind('\n') + 1));
+}
+
+srpmd_bpf* load() {
+    if (const std::string missing = missing_capabilities(); !missing.empty())
+        throw std::runtime_error("cannot load the eBPF programs without " + missing +
+                                 ": run as root, or grant what is missing");
+    libbpf_set_print(nullptr);
+    // libbpf asks for the log only after a failure. Pages that are never written cost nothing.
+    constexpr size_t log_size = 16 << 20;
+    const auto log = std::make_unique_for_overwrite<char[]>(log_size);
+    log[0] = '\0';
+    const bpf_object_open_opts options{.sz = sizeof(options), .kernel_log_buf = log.get(), .kernel_log_size = log_size};
+    srpmd_bpf* const skeleton = srpmd_bpf::open(&options);
+    if (!skeleton)
+        fail("cannot open the eBPF programs");
+    const int error = -srpmd_bpf::load(skeleton);
+    if (error == 0)
+        return skeleton;
+    srpmd_bpf::destroy(skeleton);
+    if (log[0] != '\0')
+        throw std::runtime_error("the kernel refuses the eBPF programs, which need Linux 6.1 or later: " +
+                                 objection(log.get()));
+    fail(error == EPERM ? "cannot load the eBPF programs: a container or a security policy forbids bpf()"
+                        : "cannot load the eBPF programs",
+         error);
+}
+
+/// A map that is used as a set.
+template <typename Key>
+class KeySet {
+public:
+    explicit KeySet(const bpf_map* map) : fd_(bpf_map__fd(map)) {}
+
+    /// Adds before it removes, so that what both sets cover is covered throughout.
+    bool assign(const std::vector<Key>& keys) {
+        Keys wanted(keys.begin(), keys.end());
+        const uint8_t present = 1;
+        const size_t refused = std::erase_if(wanted, [&](const Key& key) {
+            return !held_.contains(key) && bpf_map_update_elem(fd_, &key, &present, BPF_ANY) != 0;
+        });
+        for (const Key& key : held_)
+            if (!wanted.contains(key))
+                bpf_map_delete_elem(fd_, &key);
+        held_ = std::move(wanted);
+        return refused == 0;
+    }
+
+private:
+    struct ByOctets {
+        bool operator()(const Key& a, const Key& b) const { return std::memcmp(&a, &b, sizeof(Key)) < 0; }
+    };
+    using Keys = std::set<Key, ByOctets>;
+
+    int fd_;
+    Keys held_;
+};
+
+/// The trie takes prefixes that differ only past their length for one key, so KeySet must too.
+srpmd_prefix without_host_bits(srpmd_prefix prefix) {
+    auto* const octets = reinterpret_cast<uint8_t*>(&prefix.address);
+    for (size_t bit = prefix.length; bit < 8 * sizeof(prefix.address); ++bit)
+        octets[bit / 8] &= ~(0x80 >> bit % 8);
+    return prefix;
+}
+
+} // namespace
+
+struct Programs::State {
+    std::unique_ptr<srpmd_bpf, decltype(&srpmd_bpf::destroy)> skeleton{load(), srpmd_bpf::destroy};
+    std::unique_ptr<ring_buffer, decltype(&ring_buffer__free)> ring{
+        ring_buffer__new(bpf_map__fd(skeleton->maps.events), on_event, this, nullptr), ring_buffer__free};
+    srpmd_settings& settings = skeleton->bss->settings;
+    KeySet<srpmd_address> local_addresses{skeleton->maps.local_addresses};
+    KeySet<srpmd_prefix> allowed_sources{skeleton->maps.allowed_sources};
+    KeySet<uint32_t> exempt_links{skeleton->maps.exempt_links};
+    Events* events = nullptr;
+    size_t events_left = 0;
+    uint64_t losses_told = 0;
+
+    static int on_event(void* context, void* record, size_t size) {
+        State& state = *static_cast<State*>(context);
+        if (static_cast<const srpmd_event*>(record)->kind == SRPMD_DEPARTED) {
+            const auto& departure = *static_cast<const srpmd_departure*>(record);
+            state.events->departed(departure.event.time, departure.payload);
+        } else {
+            const auto& arrival = *static_cast<const srpmd_arrival*>(record);
+            state.events->received(arrival, {arrival.payload, size - offsetof(srpmd_arrival, payload)});
+        }
+        return --state.events_left > 0 ? 0 : -EAGAIN;
+    }
+};
+
+Programs::Programs() : state_(std::make_unique<State>()) {
+    if (!state_->ring)
+        fail("cannot map the eBPF ring buffer");
+    set_wakeups(true);
+}
+
+Programs::~Programs() = default;
+
+int Programs::program(Direction direction, bool ethernet) const {
+    const auto& programs = state_->skeleton->progs;
+    if (direction == Direction::ingress)
+        return bpf_program__fd(ethernet ? programs.srpmd_in : programs.srpmd_in_bare);
+    return bpf_program__fd(ethernet ? programs.srpmd_out : programs.srpmd_out_bare);
+}
+
+void Programs::serve_sender(std::span<const int> sockets, uint16_t reply_port) {
+    if (sockets.size() > SRPMD_MAX_SOCKETS)
+        throw std::length_error("too many probe sockets for the eBPF programs");
+    for (size_t i = 0; i < SRPMD_MAX_SOCKETS; ++i) {
+        uint64_t cookie = 0;
+        socklen_t size = sizeof(cookie);
+        if (i < sockets.size() && getsockopt(sockets[i], SOL_SOCKET, SO_COOKIE, &cookie, &size) != 0)
+            fail("cannot identify a probe socket");
+        publish(state_->settings.cookies[i], cookie);
+    }
+    publish(state_->settings.reply_port, reply_port);
+}
+
+void Programs::serve_reflector(uint16_t port, bool answering, uint32_t max_rate) {
+    publish(state_->settings.reply_spacing, 1'000'000'000 / std::max(max_rate, 1U));
+    publish(state_->settings.answering, answering);
+    publish(state_->settings.reflector_port, port);
+}
+
+void Programs::set_clock(const srpmd_clock& clock) {
+    const uint32_t spare = state_->settings.current_clock ^ 1;
+    state_->settings.clocks[spare] = clock;
+    publish(state_->settings.current_clock, spare);
+}
+
+void Programs::set_own_ipv4(uint32_t address) {
+    publish(state_->settings.own_ipv4, address);
+}
+
+bool Programs::set_local_addresses(const std::vector<srpmd_address>& addresses) {
+    return state_->local_addresses.assign(addresses);
+}
+
+bool Programs::set_allowed_sources(const std::vector<srpmd_prefix>& prefixes) {
+    std::vector<srpmd_prefix> keys(prefixes.size());
+    std::ranges::transform(prefixes, keys.begin(), without_host_bits);
+    return state_->allowed_sources.assign(keys);
+}
+
+bool Programs::set_exempt_links(const std::vector<uint32_t>& ifindexes) {
+    return state_->exempt_links.assign(ifindexes);
+}
+
+int Programs::events_fd() const {
+    return bpf_map__fd(state_->skeleton->maps.events);
+}
+
+void Programs::set_wakeups(bool on) {
+    if (state_->settings.wakeups != on) // a store would take the cache line from every CPU that forwards
+        publish(state_->settings.wakeups, on);
+}
+
+uint64_t Programs::drain(Events& events) {
+    state_->events = &events;
+    state_->events_left = most_events;
+    ring_buffer__consume(state_->ring.get());
+    const uint64_t losses = std::atomic_ref(state_->skeleton->bss->events_lost).load();
+    return losses - std::exchange(state_->losses_told, losses);
+}
+
+std::array<uint64_t, SRPMD_VERDICTS> Programs::verdicts() const {
+    std::array<uint64_t, SRPMD_VERDICTS> totals{};
+    const int cpus = libbpf_num_possible_cpus();
+    if (cpus <= 0)
+        return totals;
+    std::vector<uint64_t> by_cpu(cpus);
+    for (uint32_t verdict = 0; verdict < totals.size(); ++verdict)
+        if (bpf_map_lookup_elem(bpf_map__fd(state_->skeleton->maps.verdicts), &verdict, by_cpu.data()) == 0)
+            totals[verdict] = std::reduce(by_cpu.begin(), by_cpu.end());
+    return totals;
+}
+
+} // namespace srpmd::bpf

@@ -1,0 +1,61 @@
+// The kernel programs, loaded, and their maps. Failures are std::runtime_error, in words for the operator.
+#pragma once
+
+#include "bpf/shared.h"
+
+#include <array>
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <vector>
+
+namespace srpmd::bpf {
+
+enum class Direction : uint8_t { ingress, egress };
+
+class Programs {
+public:
+    using Payload = std::span<const uint8_t>;
+
+    class Events {
+    public:
+        virtual void departed(uint64_t time, Payload payload) = 0;
+        /// Of `arrival`, only the fields before the payload may be read.
+        virtual void received(const srpmd_arrival& arrival, Payload payload) = 0;
+
+    protected:
+        ~Events() = default;
+    };
+
+    /// Only this needs CAP_PERFMON.
+    Programs();
+    ~Programs();
+
+    int program(Direction direction, bool ethernet) const;
+
+    void serve_sender(std::span<const int> sockets, uint16_t reply_port);
+    /// With `answering` off, probes only lose an explicit null label or a destination in 127/8. Port 0 is for none.
+    void serve_reflector(uint16_t port, bool answering, uint32_t max_rate);
+    void set_clock(const srpmd_clock& clock);
+    /// In network order.
+    void set_own_ipv4(uint32_t address);
+
+    // Each replaces a set, and returns false if not all of it fits.
+    bool set_local_addresses(const std::vector<srpmd_address>& addresses);
+    bool set_allowed_sources(const std::vector<srpmd_prefix>& prefixes);
+    bool set_exempt_links(const std::vector<uint32_t>& ifindexes);
+
+    /// Readable when there are events, if wake-ups are on, as they are at first.
+    int events_fd() const;
+    void set_wakeups(bool on);
+    /// Hands over the events so far, and returns how many were lost to a full ring since the last call.
+    uint64_t drain(Events& events);
+    /// By srpmd_verdict.
+    std::array<uint64_t, SRPMD_VERDICTS> verdicts() const;
+
+private:
+    struct State;
+    std::unique_ptr<State> state_;
+};
+
+} // namespace srpmd::bpf

@@ -1,0 +1,86 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// T1 and T4: tells user space when each probe left and each reply came.
+#pragma once
+
+#include "packet.h"
+
+static __always_inline bool report(void* event, __u64 size) {
+    if (bpf_ringbuf_output(&events, event, size, settings.wakeups ? BPF_RB_FORCE_WAKEUP : BPF_RB_NO_WAKEUP) == 0)
+        return true;
+    __sync_fetch_and_add(&events_lost, 1);
+    return false;
+}
+
+static __always_inline bool is_our_probe(struct __sk_buff* skb) {
+    const __u64 cookie = bpf_get_socket_cookie(skb);
+#pragma unroll
+    for (int i = 0; i < SRPMD_MAX_SOCKETS; ++i)
+        if (cookie == settings.cookies[i])
+            return cookie != 0;
+    return false;
+}
+
+/// The probe stays as it is: its T1 is a token that the reply echoes, and may be signed.
+static __always_inline void report_departure(struct __sk_buff* skb, const struct datagram* probe) {
+    struct srpmd_departure departure;
+    __builtin_memset(&departure, 0, sizeof(departure));
+    if (bpf_skb_load_bytes(skb, probe->udp + UDP_SIZE, departure.payload, sizeof(departure.payload)))
+        return;
+    departure.event.kind = SRPMD_DEPARTED;
+    departure.event.time = bpf_ktime_get_ns();
+    report(&departure, sizeof(departure));
+}
+
+static __always_inline bool is_local_ipv6_at(struct __sk_buff* skb, __u32 offset) {
+    struct srpmd_address address = {.v6 = true};
+    return !bpf_skb_load_bytes(skb, offset, address.words, sizeof(address.words)) && is_local(&address);
+}
+
+/// `payload` is whole, and followed by zeros.
+static __always_inline bool checksum_is_good(const struct datagram* reply, const struct envelope* envelope,
+                                             const __u8* payload) {
+    if (reply->checksum == 0)
+        return !reply->v6; // RFC 8200 section 8.1
+    const __u32 length = reply->payload_size + UDP_SIZE;
+    const __u32 addresses = bpf_ntohs(sum_of(envelope->source.words, sizeof(struct in6_addr))) +
+                            bpf_ntohs(sum_of(envelope->destination.words, sizeof(struct in6_addr)));
+    const __u32 pseudo_header = fold(addresses + IPPROTO_UDP + length);
+    // A packet that has crossed only virtual links still waits for a NIC to add the rest to this sum.
+    if (reply->checksum == pseudo_header)
+        return true;
+    return fold(pseudo_header + reply->source_port + reply->destination_port + length + reply->checksum +
+                bpf_ntohs(sum_of(payload, SRPMD_MAX_PAYLOAD))) == 0xffff;
+}
+
+/// Takes a reply that the kernel would only deliver, and leaves it any other after noting the time.
+static __always_inline int receive_reply(struct __sk_buff* skb, __u64 link_size, struct datagram* reply,
+                                         const struct envelope* envelope, __u64 now) {
+    const bool tunnelled = reply->ip != reply->outer;
+    // While segments are left, the destination is the first entry of the SRH.
+    if (reply->segments_left && !tunnelled ? !is_local_ipv6_at(skb, reply->ip + IPV6_SIZE + SRH_SIZE)
+                                           : !is_local(&envelope->destination))
+        return NEXT_PROGRAM;
+
+    struct srpmd_arrival arrival;
+    __builtin_memset(&arrival, 0, sizeof(arrival));
+    __u64 size = reply->payload_size;
+    barrier_var(size); // or the compiler checks one register and passes another, which the verifier refuses
+    if (size > SRPMD_MAX_PAYLOAD)
+        size = SRPMD_MAX_PAYLOAD;
+    barrier_var(size);
+    if (size < 1 || bpf_skb_load_bytes(skb, reply->udp + UDP_SIZE, arrival.payload, size))
+        return NEXT_PROGRAM;
+
+    const bool finished = !reply->segments_left && (!reply->labelled || reply->explicit_null) &&
+                          (!tunnelled || is_local_ipv6_at(skb, reply->outer + offsetof(struct ipv6hdr, daddr)));
+    const bool taken = finished && reply->payload_size <= SRPMD_MAX_PAYLOAD && !skb->gso_size &&
+                       checksum_is_good(reply, envelope, arrival.payload);
+    arrival.event.time = now;
+    arrival.event.kind = taken ? SRPMD_ARRIVED : SRPMD_SIGHTED;
+    arrival.ifindex = skb->ifindex;
+    arrival.sender = envelope->source;
+    // When the ring is full, the socket can still show that the probe was not lost.
+    if (report(&arrival, offsetof(struct srpmd_arrival, payload) + size) && taken)
+        return CONSUME;
+    return link_size && reply->explicit_null && !pop_label(skb, reply) ? CONSUME : NEXT_PROGRAM;
+}

@@ -1,0 +1,69 @@
+// SPDX-License-Identifier: MIT OR GPL-2.0-only
+// What the kernel programs and user space both know. It is C and C++.
+#pragma once
+
+#include <linux/types.h>
+
+enum {
+    SRPMD_MAX_SOCKETS = 4,
+    SRPMD_DEPARTURE_PAYLOAD = 32, ///< reaches the sequence number, T1 and the SSID in either mode
+    SRPMD_MAX_PAYLOAD = 128,
+    SRPMD_RING_SIZE = 2 << 20,
+};
+
+struct srpmd_address {
+    __u32 v6;
+    __be32 words[4]; ///< an IPv4 address is the first, and the others are zero
+};
+
+/// A key of the kernel's LPM trie, whose length also counts the 32 bits of `v6`.
+struct srpmd_prefix {
+    __u32 length;
+    struct srpmd_address address;
+};
+
+/// How to tell the time in one timestamp format.
+struct srpmd_timescale {
+    __u64 epoch_offset; ///< nanoseconds to add to the monotonic clock
+    __u64 error_estimate;
+};
+
+struct srpmd_clock {
+    struct srpmd_timescale ntp;
+    struct srpmd_timescale ptp;
+};
+
+/// User space writes these while the programs run, each with one store.
+struct srpmd_settings {
+    __u64 cookies[SRPMD_MAX_SOCKETS]; ///< of the sockets that send probes
+    __u32 reply_port;                 ///< 0 for no sender
+    __u32 wakeups;
+    __u32 reflector_port; ///< 0 for no reflector
+    __u32 answering;      ///< else every probe is for the reflector's socket
+    __u32 reply_spacing;  ///< nanoseconds a reply at the highest rate
+    __be32 own_ipv4;      ///< replaces a destination in 127/8; 0 for none
+    __u32 current_clock;  ///< the other one is written, then made current
+    struct srpmd_clock clocks[2];
+};
+
+enum srpmd_event_kind { SRPMD_DEPARTED, SRPMD_ARRIVED, SRPMD_SIGHTED };
+
+struct srpmd_event {
+    __u64 time; ///< of the monotonic clock
+    __u32 kind;
+};
+
+struct srpmd_departure {
+    struct srpmd_event event;
+    __u8 payload[SRPMD_DEPARTURE_PAYLOAD];
+};
+
+/// In the ring it ends where the payload does.
+struct srpmd_arrival {
+    struct srpmd_event event;
+    __u32 ifindex;
+    struct srpmd_address sender;
+    __u8 payload[SRPMD_MAX_PAYLOAD];
+};
+
+enum srpmd_verdict { SRPMD_ANSWERED, SRPMD_NOT_ALLOWED, SRPMD_LOOP, SRPMD_RATE_LIMITED, SRPMD_VERDICTS };
