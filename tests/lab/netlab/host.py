@@ -61,6 +61,13 @@ class Host:
         self.ip(*(f'route replace {prefix} via {far.ipv6 if ":" in prefix else far.ipv4} dev {via.name}'
                   for prefix in prefixes))
 
+    def switch_label(self, label, to=None, via=None):
+        """Swaps a label, or pops it, and forwards to a directly linked host or else to this one. Stock kernel only."""
+        self.sysctl({'mpls/platform_labels': 20000, **{f'mpls/conf/{name}/input': 1 for name in ('lo', *self.ports)}})
+        swap = '' if to is None else f'as {to}'
+        hop = f'via inet {self.ports[via.name].peer.ipv4} dev {via.name}' if via else 'dev lo'
+        run('ip', '-netns', self.namespace, '-family', 'mpls', *f'route replace {label} {swap} {hop}'.split())
+
     def drop(self, match='', hook='forward', every=1):
         """Drops each packet, or exactly each Nth, that fits an nftables match, until heal()."""
         nth = f'numgen inc mod {every} == 0' if every > 1 else ''

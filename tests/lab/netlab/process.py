@@ -7,7 +7,8 @@ import signal
 import subprocess
 import time
 
-PATIENCE = 30  # seconds; only a failing test waits this long
+EMULATED = 'SRPMD_EMULATED' in os.environ  # inside the virtual machine of tests/lab/stock_kernel
+PATIENCE = 90 if EMULATED else 30  # seconds; only a failing test waits this long
 SANITIZER_REPORT = re.compile(r'\w+Sanitizer|runtime error:')
 
 
