@@ -39,5 +39,7 @@ std::vector<Flag> settings_flags();
 
 /// Reads the file that --config names, if any, and the key files. Safe on any thread. Throws BadInput.
 Config load(const Arguments& arguments);
+/// The same, with the file's contents given. `name` is the file's, for messages and for key files beside it.
+Config parse(std::string text, const std::string& name, const Arguments& arguments = {});
 
 } // namespace srpmd::config
