@@ -13,6 +13,8 @@ subdir('bgpls')
 subdir('bpf')
 subdir('agent')
 
+srpmd = executable('srpmd', 'agent/srpmd.cpp', 'agent/daemon.cpp', dependencies: agent, install: true,
+  install_dir: get_option('sbindir'))
 srpmctl = executable('srpmctl', 'agent/srpmctl.cpp', dependencies: agent, install: true)
 
 subdir('tests')

@@ -129,8 +129,12 @@ std::vector<Address> compress(const std::vector<Address>& sids, CsidFormat forma
 
 Headers::Headers(const Encapsulation& path, size_t payload_size) : first_hop_(path.destination) {
     Writer out(octets_);
-    for (size_t i = 0; i < path.labels.size(); ++i) // RFC 3032 section 2.1, with the DSCP's class as the traffic class
-        out.u32(path.labels[i] << 12 | path.dscp >> 3 << 9 | (i + 1 == path.labels.size() ? 0x100 : 0) | ttl);
+    for (size_t i = 0; i < path.labels.size();
+         ++i) { // RFC 3032 section 2.1, with the DSCP's class as the traffic class
+        const bool entropy = i > 0 && path.labels[i - 1] == entropy_label_indicator; // RFC 6790 section 4.2: TTL 0
+        out.u32(path.labels[i] << 12 | path.dscp >> 3 << 9 | (i + 1 == path.labels.size() ? 0x100 : 0) |
+                (entropy ? 0 : ttl));
+    }
     outer_ip_ = inner_ip_ = octets_.size();
 
     const size_t udp_length = udp_size + payload_size;

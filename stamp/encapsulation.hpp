@@ -69,5 +69,6 @@ constexpr uint16_t ethertype_ipv6 = 0x86dd;
 constexpr uint16_t ethertype_mpls = 0x8847;
 constexpr Label ipv4_explicit_null = 0;
 constexpr Label ipv6_explicit_null = 2;
+constexpr Label entropy_label_indicator = 7;
 
 } // namespace srpmd::stamp

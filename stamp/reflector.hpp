@@ -83,6 +83,7 @@ public:
     Reflector(ReflectorOptions options, Host host) : options_(std::move(options)), host_(std::move(host)) {}
 
     const ReflectorOptions& options() const { return options_; }
+    void configure(ReflectorOptions options) { options_ = std::move(options); }
     size_t sessions() const { return states_.size(); }
 
     /// Prepares all of the reply but T3, so that T3 can be read as late as possible.

@@ -80,12 +80,25 @@ Sender::Match Sender::match_reply(View payload) const {
     return {};
 }
 
-void Sender::departed(View payload, Stamp stamp) {
+Sender::Match Sender::match_probe(View payload) const {
     for (const Layout* layout : layouts) {
         const Packet packet = read_packet(payload, *layout);
         if (Session::Probe* const probe = find(packet.ssid, *layout, packet.sequence, packet.timestamp))
-            return session(packet.ssid).departed(*probe, stamp);
+            return {packet.ssid, probe, packet};
     }
+    return {};
+}
+
+void Sender::departed(View payload, Stamp stamp) {
+    if (const Match match = match_probe(payload); match.probe)
+        session(match.ssid).departed(*match.probe, stamp);
+}
+
+std::optional<Sender::Result> Sender::bounced(View payload, Discard reason) {
+    const Match match = match_probe(payload);
+    if (!match.probe || match.probe->state != Session::Probe::State::outstanding)
+        return std::nullopt;
+    return Result{match.ssid, session(match.ssid).give_up(*match.probe, reason)};
 }
 
 void Sender::sighted(View payload, Time time) {

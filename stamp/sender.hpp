@@ -32,6 +32,8 @@ public:
     Session::Probe& send(uint16_t ssid, Time now, std::span<uint8_t> payload);
     /// The probe that starts with `payload` left this host.
     void departed(View payload, Stamp stamp);
+    /// The network returned the probe that starts with `payload`. Nothing if that is no outstanding probe.
+    std::optional<Result> bounced(View payload, Discard reason);
     /// The reply that starts with `payload` reached this host, which will deliver it to the socket.
     void sighted(View payload, Time time);
     Result receive(const Arrival& arrival);
@@ -52,6 +54,7 @@ private:
     Session* find(uint16_t ssid) const { return ssid < sessions_.size() ? sessions_[ssid].get() : nullptr; }
     Session::Probe* find(uint16_t ssid, const Layout& layout, uint32_t sequence, uint64_t token) const;
     uint16_t issuer(uint64_t token) const;
+    Match match_probe(View payload) const;
     Match match_reply(View payload) const;
 
     Clock clock_;

@@ -66,6 +66,12 @@ inline bool set_option(const Fd& socket, int level, int name, int value) {
     return setsockopt(socket.get(), level, name, &value, sizeof(value)) == 0;
 }
 
+/// Sets SO_SNDBUF or SO_RCVBUF, past the system's limit if we have CAP_NET_ADMIN.
+inline void set_buffer(const Fd& socket, int name, int size) {
+    if (!set_option(socket, SOL_SOCKET, name == SO_SNDBUF ? SO_SNDBUFFORCE : SO_RCVBUFFORCE, size))
+        set_option(socket, SOL_SOCKET, name, size);
+}
+
 SocketAddress local_address(const Fd& socket);
 
 } // namespace srpmd

@@ -1,1 +1,1 @@
-agent_sources += files()
+agent_sources += files('election.cpp', 'monitor.cpp', 'table.cpp')

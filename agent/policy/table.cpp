@@ -1,0 +1,248 @@
+#include "agent/policy/table.hpp"
+
+#include "agent/policy/election.hpp"
+
+namespace srpmd::policy {
+namespace {
+
+using bgpls::PathKey;
+using config::CandidatePath;
+using config::SegmentList;
+
+/// How long changes are applied before the loop's other work.
+constexpr Duration slice = 2ms;
+
+bool same_policy(const PathKey& a, const PathKey& b) {
+    return a.color == b.color && a.endpoint == b.endpoint;
+}
+
+bool same(const config::SharedSettings& a, const config::SharedSettings& b) {
+    return a == b || *a == *b;
+}
+
+bool same(const CandidatePath& a, const CandidatePath& b) {
+    const auto path_fields = [](const CandidatePath& path) {
+        return std::tie(path.policy_name, path.name, path.preference, path.priority, path.binding_sid,
+                        path.explicit_path, path.chosen);
+    };
+    const auto list_fields = [](const SegmentList& list) {
+        return std::tie(list.name, list.weight, list.segments, list.return_segments, list.interface, list.next_hop,
+                        list.unusable);
+    };
+    return path_fields(a) == path_fields(b) && same(a.settings, b.settings) &&
+           std::ranges::equal(a.lists, b.lists, [&](const SegmentList& x, const SegmentList& y) {
+               return list_fields(x) == list_fields(y) && same(x.settings, y.settings);
+           });
+}
+
+bgpls::Performance at_level(const bgpls::Performance& performance, const config::Settings& settings, unsigned level) {
+    return settings.levels & level ? performance : bgpls::Performance();
+}
+
+} // namespace
+
+class Table::Path final : Monitor::Owner {
+public:
+    explicit Path(Table& table) : table_(table), monitor_(table.pipeline_, *this) {}
+
+    const CandidatePath& spec() const { return *spec_; }
+    bool is(const Spec& spec) const { return spec_ == spec; }
+
+    /// False if some list got no session.
+    bool configure(Spec spec, const std::string& source) {
+        const Spec former = std::exchange(spec_, std::move(spec));
+        source_ = source;
+        stale_ = true;
+        const telemetry::Subject subject{spec_->key, spec_->policy_name, spec_->name};
+        std::vector<Monitor::Lane> lanes;
+        for (const SegmentList& list : spec_->lists) {
+            Monitor::Lane& lane = lanes.emplace_back(subject, std::nullopt, list.settings);
+            lane.subject.segment_list = list.name;
+            lane.subject.list_id = lanes.size();
+            lane.subject.weight = list.weight;
+            if (!list.segments.empty() && list.unusable.empty())
+                lane.target = {spec_->key.endpoint, list.segments, list.return_segments,  list.interface,
+                               list.next_hop,       std::nullopt,  list.settings->probing};
+        }
+        return monitor_.configure(subject, spec_->settings, std::move(lanes));
+    }
+
+    /// RFC 9256 section 5. A source that forwards on the path knows better than our own look at the first segments.
+    bool valid() const {
+        for (size_t i = 0; i < spec_->lists.size(); ++i)
+            if (well_formed(spec_->lists[i]) && monitor_.resolved(i))
+                return true;
+        return spec_->chosen.value_or(false);
+    }
+
+    void set_active(bool active) {
+        const bool changed = std::exchange(active_, active) != active;
+        if (std::exchange(stale_, false) || changed)
+            advertise(advertised_);
+    }
+
+    void withdraw(std::string_view reason) {
+        monitor_.report_withdrawal(reason);
+        table_.speaker_.withdraw(spec_->key);
+    }
+
+    PathStatus status(Time time) const {
+        PathStatus status{spec_, source_, valid(), active_, monitor_.route().told(), monitor_.route().last_decision()};
+        status.lists.reserve(spec_->lists.size());
+        for (const SegmentList& list : spec_->lists) {
+            SessionStatus& session = status.lists.emplace_back(monitor_.status(status.lists.size(), time));
+            if (!list.unusable.empty() || list.segments.empty())
+                session.trouble = list.unusable.empty() ? "it has no segments" : list.unusable;
+        }
+        return status;
+    }
+
+private:
+    void decided(bool urgent) override {
+        if (!stale_) // else the election that follows will advertise it
+            advertise(urgent);
+    }
+
+    void resolution_changed() override {
+        stale_ = true;
+        table_.elect(spec_->key);
+    }
+
+    void advertise(bool urgent) {
+        const damping::Route& route = monitor_.route();
+        bgpls::PathState state{.policy_name = spec_->policy_name,
+                               .name = spec_->name,
+                               .preference = spec_->preference,
+                               .priority = spec_->priority,
+                               .active = active_,
+                               .valid = valid(),
+                               .provisioned = spec_->key.origin != bgpls::Origin::configuration,
+                               .binding_sid = spec_->binding_sid,
+                               .performance = at_level(route.told(), *spec_->settings, bgpls::path_level)};
+        state.lists.reserve(spec_->lists.size());
+        for (const SegmentList& list : spec_->lists) {
+            const auto index = static_cast<uint32_t>(state.lists.size());
+            state.lists.push_back({index + 1, list.weight, list.segments, spec_->explicit_path, well_formed(list),
+                                   monitor_.resolved(index),
+                                   at_level(route.told(index), *list.settings, bgpls::list_level)});
+        }
+        table_.speaker_.advertise(spec_->key, std::move(state), urgent);
+        advertised_ = true;
+    }
+
+    Table& table_;
+    Spec spec_;
+    std::string source_;
+    bool active_ = false;
+    bool advertised_ = false;
+    bool stale_ = false; ///< the route does not show the latest state
+    Monitor monitor_;
+};
+
+Table::Table(Loop& loop, Pipeline& pipeline, Speaker& speaker)
+    : pipeline_(pipeline), speaker_(speaker), timer_(loop, [this] { settle_some(); }) {}
+
+Table::~Table() = default;
+
+void Table::offer(const std::string& source, CandidatePath path) {
+    Spec& offered = sources_[source][path.key];
+    if (offered && same(*offered, path))
+        return;
+    touch(path.key);
+    offered = std::make_shared<const CandidatePath>(std::move(path));
+}
+
+void Table::retract(const std::string& source, const PathKey& key) {
+    if (sources_[source].erase(key) > 0)
+        touch(key);
+}
+
+void Table::replace(const std::string& source, std::vector<CandidatePath> paths) {
+    if (!std::ranges::is_sorted(paths, {}, &CandidatePath::key))
+        std::ranges::sort(paths, {}, &CandidatePath::key);
+    std::erase_if(sources_[source], [&](const auto& offered) {
+        const bool gone = !std::ranges::binary_search(paths, offered.first, {}, &CandidatePath::key);
+        if (gone)
+            touch(offered.first);
+        return gone;
+    });
+    for (CandidatePath& path : paths)
+        offer(source, std::move(path));
+}
+
+void Table::when_settled(Callback callback) {
+    waiting_.push_back(std::move(callback));
+    timer_.no_later_than(now());
+}
+
+void Table::touch(const PathKey& key) {
+    if (touched_.empty())
+        timer_.no_later_than(now());
+    touched_.insert(touched_.end(), key);
+}
+
+void Table::settle_some() {
+    for (const Time until = now() + slice; !touched_.empty() && now() < until;) {
+        // A policy changes as a whole, so that no route claims to be active only because its rival is not there yet.
+        const PathKey policy = *touched_.begin();
+        while (!touched_.empty() && same_policy(*touched_.begin(), policy))
+            settle(touched_.extract(touched_.begin()).value());
+        elect(policy);
+    }
+    if (touched_.empty() && std::exchange(freed_sessions_, false))
+        touched_ = starved_;
+    if (!touched_.empty())
+        return timer_.after(0s);
+    for (const Callback& callback : std::exchange(waiting_, {}))
+        callback();
+}
+
+void Table::settle(const PathKey& key) {
+    const std::pair<const std::string, Offers>* source = nullptr;
+    for (const auto& each : sources_)
+        if (each.second.contains(key) && (!source || each.first == configuration_source))
+            source = &each;
+    const bool starved = starved_.erase(key) > 0;
+    const auto found = paths_.find(key);
+    if (!source) {
+        if (found != paths_.end()) {
+            found->second->withdraw("removed");
+            paths_.erase(found);
+            freed_sessions_ = true;
+        }
+        return;
+    }
+    const Spec& spec = source->second.at(key);
+    const bool known = found != paths_.end();
+    if (known && found->second->is(spec) && !starved)
+        return;
+    freed_sessions_ |= known && !found->second->is(spec);
+    Path& path = known ? *found->second : *(paths_[key] = std::make_unique<Path>(*this));
+    if (!path.configure(spec, source->first))
+        starved_.insert(key);
+}
+
+void Table::elect(const PathKey& policy) {
+    const auto first = paths_.lower_bound({policy.color, policy.endpoint, bgpls::Origin()});
+    const auto last =
+        std::find_if_not(first, paths_.end(), [&](const auto& path) { return same_policy(path.first, policy); });
+    const Path* best = nullptr;
+    for (auto each = first; each != last; ++each) {
+        const Path& path = *each->second;
+        if (path.spec().chosen.value_or(path.valid()) && (!best || preferred(path.spec(), best->spec())))
+            best = &path;
+    }
+    for (auto each = first; each != last; ++each)
+        each->second->set_active(each->second.get() == best);
+}
+
+std::vector<PathStatus> Table::status() const {
+    std::vector<PathStatus> paths;
+    paths.reserve(paths_.size());
+    const Time time = now();
+    for (const auto& [key, path] : paths_)
+        paths.push_back(path->status(time));
+    return paths;
+}
+
+} // namespace srpmd::policy

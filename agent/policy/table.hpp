@@ -1,0 +1,48 @@
+// The candidate paths from every source: which are valid and active (RFC 9256), and the BGP-LS route of each.
+#pragma once
+
+#include "agent/originate/speaker.hpp"
+#include "agent/policy/monitor.hpp"
+
+namespace srpmd::policy {
+
+inline const std::string configuration_source = "configuration";
+
+class Table {
+public:
+    Table(Loop& loop, Pipeline& pipeline, Speaker& speaker);
+    ~Table();
+
+    // Changes take effect over the next turns of the loop. Of two offers with one key, the configuration's holds, and
+    // else that of the source whose name sorts first.
+    void offer(const std::string& source, config::CandidatePath path);
+    void retract(const std::string& source, const bgpls::PathKey& key);
+    /// Retracts whatever else the source offered.
+    void replace(const std::string& source, std::vector<config::CandidatePath> paths);
+    /// Calls back once the changes so far have taken effect.
+    void when_settled(Callback callback);
+
+    std::vector<PathStatus> status() const;
+
+private:
+    class Path;
+    using Spec = std::shared_ptr<const config::CandidatePath>;
+    using Offers = std::map<bgpls::PathKey, Spec>;
+
+    void touch(const bgpls::PathKey& key);
+    void settle_some();
+    void settle(const bgpls::PathKey& key);
+    void elect(const bgpls::PathKey& policy);
+
+    Pipeline& pipeline_;
+    Speaker& speaker_;
+    std::map<std::string, Offers> sources_;
+    std::map<bgpls::PathKey, std::unique_ptr<Path>> paths_;
+    std::set<bgpls::PathKey> touched_;
+    std::set<bgpls::PathKey> starved_; ///< paths that wait for a free session
+    bool freed_sessions_ = false;
+    std::vector<Callback> waiting_;
+    Timer timer_;
+};
+
+} // namespace srpmd::policy

@@ -1,0 +1,405 @@
+#include "agent/probe/prober.hpp"
+
+#include "agent/os/log.hpp"
+#include "agent/probe/pace.hpp"
+#include "agent/probe/replies.hpp"
+
+#include <queue>
+
+namespace srpmd::probe {
+namespace {
+
+using stamp::Discard;
+using stamp::Fate;
+
+/// Turns closer than this share a wake-up and a system call.
+constexpr Duration tick_spacing = 500us;
+/// From this rate, replies wait for the next tick, which is never further off than `longest_nap`.
+constexpr double busy_rate = 50;
+constexpr Duration longest_nap = 20ms;
+/// The turns in a longer gap are skipped, since making up for them would be a burst.
+constexpr Duration stall = 100ms;
+/// How many sessions are served or resolved before the loop's other work.
+constexpr size_t slice = 256;
+/// Routers limit the rate of Packet Too Big, so the silence that follows one is put down to it for this long.
+constexpr Duration too_big_memory = 10s;
+constexpr Duration review_period = 5s;
+
+struct Launch {
+    stamp::Headers headers;
+    Exit exit;
+};
+
+struct Entry {
+    // What each probe needs comes first, to share cache lines.
+    Prober::Client* client;
+    Time turn;
+    Time wake; ///< its one valid place in the agenda
+    Duration interval;
+    Pace::Phase phase = 0;
+    std::vector<Launch> launches;
+    uint32_t payload_size = 0;
+    uint32_t sequence = 0; ///< of the next probe
+    uint32_t flows = 1;
+    Discard refusal = Discard::none;
+    bool is_link = false;
+    Totals totals;
+    Time too_big_until;
+    std::string trouble;
+    Target target;
+};
+
+stamp::SessionOptions session_options(const Target& target) {
+    const config::Probing& probing = target.probing;
+    stamp::SessionOptions options{.timeout = probing.timeout,
+                                  .format = probing.timestamp_format,
+                                  .reflector_format = probing.reflector_timestamp_format,
+                                  .loopback = probing.mode == config::Mode::loopback,
+                                  .stateful = probing.stateful_reflector,
+                                  .security = probing.security};
+    if (options.loopback)
+        return options;
+    options.request = {probing.tlvs, target.endpoint, probing.dscp, target.return_segments, target.is_link()};
+    if (target.endpoint.is_unspecified())
+        options.request.queries &= ~stamp::ask_destination_node;
+    else if (target.hides_endpoint())
+        options.request.queries |= stamp::ask_destination_node;
+    return options;
+}
+
+Discard discard_for(int error) {
+    switch (error) {
+    case EMSGSIZE: return Discard::too_big;
+    case ENETUNREACH:
+    case EHOSTUNREACH:
+    case ENETDOWN:
+    case ENXIO: return Discard::no_route;
+    default: return Discard::send_failed;
+    }
+}
+
+uint64_t random_seed() {
+    std::random_device device;
+    return uint64_t{device()} << 32 | device();
+}
+
+} // namespace
+
+struct Prober::State {
+    State(Loop& event_loop, host::Network& host_network, host::Clock& host_clock, Datapath* hooks)
+        : loop(event_loop),
+          network(host_network),
+          clock(host_clock),
+          datapath(hooks),
+          timer(loop, [this] { tick(); }),
+          resolver(loop, [this] { resolve_some(); }),
+          network_changes(network.subscribe([this] { resolve_all(); })),
+          clock_changes(clock.subscribe([this] { sender.set_clock(clock.get(), now()); })) {
+        sender.set_clock(clock.get(), Time());
+    }
+
+    void plan(Id id);
+    void resolve_all();
+    void resolve_some();
+    void tick();
+    void serve(Id id, Time due, bool may_expire);
+    void send(Id id);
+    void refused(uint64_t tag, int error);
+    void settle(Id id, stamp::Outcome outcome);
+    void judge_silence(const Entry& entry, stamp::Outcome& outcome);
+    bool came_over(int link, int ifindex) const;
+    void schedule(Id id);
+    void review();
+
+    Loop& loop;
+    host::Network& network;
+    host::Clock& clock;
+    Datapath* datapath;
+    std::vector<Address> sources;
+    stamp::Sender sender{random_seed()};
+    std::optional<Transmitter> transmitter;
+    std::optional<Replies> replies;
+    std::vector<std::unique_ptr<Entry>> entries; ///< by Id, which is the SSID
+    Pace pace;
+    std::priority_queue<std::pair<Time, Id>, std::vector<std::pair<Time, Id>>, std::greater<>> agenda;
+    Timer timer;
+    Timer resolver;
+    size_t resolve_next = 0;
+    size_t resolve_left = 0;
+    Time time;             ///< of the work in hand
+    Time expected = never; ///< when the next tick should come
+    Time resumed;          ///< when the last stall ended
+    ProberCounters counters;
+    struct {
+        Time due;
+        uint64_t taken = 0;
+        uint64_t missed = 0;
+        double stretch = 1;
+    } turns; ///< since the last review
+    std::shared_ptr<void> network_changes, clock_changes;
+};
+
+void Prober::State::plan(Id id) {
+    Entry& entry = *entries[id];
+    entry.launches.clear();
+    entry.trouble.clear();
+    entry.refusal = Discard::none;
+    const auto ways = resolve(network, entry.target, sources, replies->port());
+    if (!ways) {
+        entry.refusal = Discard::no_route;
+        entry.trouble = ways.error();
+        return;
+    }
+    size_t header_size = 0;
+    for (const Way& way : *ways)
+        header_size = std::max(header_size, stamp::Headers(way.encapsulation, 0).size());
+    const size_t wanted = entry.target.probing.packet_size;
+    entry.payload_size = sender.session(id).resize(std::max(wanted, header_size) - header_size);
+    for (const Way& way : *ways) {
+        entry.launches.push_back({stamp::Headers(way.encapsulation, entry.payload_size), way.exit});
+        if (const size_t size = entry.launches.back().headers.size() + entry.payload_size; size > way.mtu) {
+            entry.refusal = Discard::too_big;
+            entry.trouble = fmt::format(
+                "a probe of {} octets exceeds the MTU of {}; lower packet-size or shorten the list", size, way.mtu);
+        }
+    }
+}
+
+void Prober::State::resolve_all() {
+    resolve_left = entries.size();
+    resolver.after(0s);
+}
+
+void Prober::State::resolve_some() {
+    time = now();
+    for (size_t count = 0; count < slice && resolve_left > 0; ++count, --resolve_left) {
+        const auto id = static_cast<Id>(resolve_next++ % entries.size());
+        if (!entries[id])
+            continue;
+        Entry& entry = *entries[id];
+        const std::string before = entry.trouble;
+        plan(id);
+        if (entry.trouble == before)
+            continue;
+        if (entry.refusal != Discard::none && entry.turn != never)
+            send(id); // its outcome takes the old values out now, not an interval later
+        entry.client->resolution_changed();
+    }
+    if (resolve_left > 0)
+        resolver.after(0s);
+}
+
+void Prober::State::tick() {
+    const Time due = time = now();
+    if (expected != never && due - expected > stall)
+        resumed = due;
+    const bool may_expire = replies->read();
+    for (size_t count = 0; count < slice && !agenda.empty() && agenda.top().first <= due; ++count) {
+        const auto [wake, id] = agenda.top();
+        agenda.pop();
+        if (entries[id] && entries[id]->wake == wake)
+            serve(id, due, may_expire);
+    }
+    transmitter->flush();
+    replies->read_events(); // while these sessions are in the cache
+    if (due >= turns.due)
+        review();
+
+    const bool busy = pace.wanted_rate() / pace.stretch() >= busy_rate;
+    replies->set_wakeups(!busy);
+    expected = agenda.empty() ? never : agenda.top().first;
+    if (expected <= due || !may_expire)
+        expected = now();
+    else if (expected != never)
+        expected = std::max(busy ? std::min(expected, due + longest_nap) : expected, due + tick_spacing);
+    timer.at(expected);
+}
+
+void Prober::State::serve(Id id, Time due, bool may_expire) {
+    Entry& entry = *entries[id];
+    while (const auto outcome = may_expire ? sender.expire(id, due) : std::nullopt)
+        settle(id, *outcome);
+    if (entry.turn <= due) {
+        const Duration late = due - entry.turn;
+        const uint64_t passed = late / pace.stretched(entry.interval);
+        if (entry.turn < resumed) {
+            counters.skipped += passed + 1;
+        } else {
+            counters.skipped += passed;
+            counters.worst_lateness = std::max(counters.worst_lateness, late);
+            turns.missed += passed;
+            ++turns.taken;
+            send(id);
+        }
+        entry.turn = pace.turn(entry.interval, entry.phase, due + 1ns);
+    }
+    entry.wake = std::max(std::min(entry.turn, sender.session(id).deadline()), due + 1ns);
+    schedule(id);
+}
+
+void Prober::State::schedule(Id id) {
+    if (entries[id]->wake != never)
+        agenda.emplace(entries[id]->wake, id);
+}
+
+void Prober::State::send(Id id) {
+    Entry& entry = *entries[id];
+    stamp::Session& session = sender.session(id);
+    const uint32_t sequence = entry.sequence++;
+    if (entry.refusal != Discard::none)
+        return settle(id, session.give_up(sender.send(id, time, {}), entry.refusal));
+
+    const uint32_t flow = stamp::flow_of(sequence, entry.flows);
+    const auto& [headers, exit] = entry.launches[flow % entry.launches.size()];
+    if (!exit.routed_from)
+        network.keep_resolved(exit.ifindex, exit.via);
+    if (!exit.ready) {
+        sender.send(id, time, {}); // its expiry will tell whether the neighbor is to blame
+        return;
+    }
+    const uint32_t entropy = entry.flows > 1 ? flow + 1 : 0;
+    const auto packet = transmitter->add(headers, entry.payload_size, exit, entropy, session.needs_socket_stamp(),
+                                         uint64_t{id} << 32 | sequence);
+    sender.send(id, time, packet.subspan(headers.size()));
+    headers.write(packet, entropy);
+}
+
+void Prober::State::refused(uint64_t tag, int error) {
+    const auto id = static_cast<Id>(tag >> 32);
+    stamp::Session& session = sender.session(id);
+    if (discard_for(error) == Discard::send_failed)
+        log::warning("cannot send a probe to {}: {}", entries[id]->target.endpoint.str(), error_text(error));
+    settle(id, session.give_up(*session.find(static_cast<uint32_t>(tag)), discard_for(error)));
+}
+
+/// A probe that never left is lost if the first hop is dead, and one that left is not if it was too big.
+void Prober::State::judge_silence(const Entry& entry, stamp::Outcome& outcome) {
+    if (outcome.reason == Discard::unstamped && !entry.launches.empty()) {
+        const Exit& exit = entry.launches[stamp::flow_of(outcome.sequence, entry.flows) % entry.launches.size()].exit;
+        if (network.adjacency(exit.ifindex, exit.via).failed) {
+            outcome.fate = Fate::lost;
+            outcome.reason = Discard::none;
+        }
+    } else if (outcome.fate == Fate::lost && outcome.sent < entry.too_big_until) {
+        outcome.fate = Fate::unknown;
+        outcome.reason = Discard::too_big;
+    }
+}
+
+bool Prober::State::came_over(int link, int ifindex) const {
+    for (const host::Interface* device = network.find(ifindex); device; device = network.find(device->master))
+        if (device->index == link)
+            return true;
+    return false;
+}
+
+void Prober::State::settle(Id id, stamp::Outcome outcome) {
+    if (id == 0)
+        return counters.totals.add(outcome);
+    Entry& entry = *entries[id];
+    if (outcome.fate != Fate::answered) {
+        if (outcome.reason == Discard::too_big && entry.refusal == Discard::none)
+            entry.too_big_until = time + std::max(too_big_memory, 10 * entry.interval);
+        judge_silence(entry, outcome);
+    } else if (entry.is_link && !outcome.same_link_confirmed &&
+               (entry.launches.empty() || !came_over(entry.launches.front().exit.ifindex, outcome.ifindex))) {
+        outcome = {Fate::unknown, Discard::wrong_interface, outcome.sequence, outcome.sent};
+    } else if (entry.flows == 1) {
+        entry.too_big_until = {};
+    }
+    counters.totals.add(outcome);
+    entry.totals.add(outcome);
+    entry.client->settled(outcome, time);
+}
+
+/// A host that cannot keep up serves its sessions in rotation, which stretches their intervals evenly.
+void Prober::State::review() {
+    const auto taken = static_cast<double>(turns.taken);
+    const double stretch = taken > 0 ? (taken + static_cast<double>(turns.missed)) / taken : 1;
+    if (stretch > 1.1 && turns.stretch <= 1.1)
+        log::warning("this host cannot send {:.0f} probes a second: intervals are {:.1f} times their settings",
+                     pace.wanted_rate() / pace.stretch(), stretch * pace.stretch());
+    if (pace.stretch() > 1 && std::abs(pace.stretch() / counters.stretch - 1) > 0.01)
+        log::warning(
+            "{:.0f} probes a second exceed max-probe-rate: intervals are stretched to {:.2f} times their settings",
+            pace.wanted_rate(), pace.stretch());
+    counters.stretch = pace.stretch();
+    turns = {.due = time + review_period, .stretch = stretch};
+}
+
+Prober::Prober(Loop& loop, host::Network& network, host::Clock& clock, Datapath* datapath)
+    : state_(std::make_unique<State>(loop, network, clock, datapath)) {}
+
+Prober::~Prober() = default;
+
+void Prober::start() {
+    State& state = *state_;
+    if (state.replies)
+        return;
+    state.transmitter.emplace([&state](uint64_t tag, int error) { state.refused(tag, error); });
+    const auto result = [&state](stamp::Sender::Result& settled) { state.settle(settled.ssid, settled.outcome); };
+    state.replies.emplace(state.loop, state.clock, state.datapath, *state.transmitter, state.sender,
+                          Replies::Handlers{result, [&state] { state.tick(); }});
+}
+
+void Prober::configure(const std::vector<Address>& sources, uint32_t max_rate) {
+    state_->pace.set_limit(max_rate);
+    if (std::exchange(state_->sources, sources) != sources)
+        state_->resolve_all();
+}
+
+Prober::Id Prober::open(Target target, Client& client) {
+    State& state = *state_;
+    const Id id = state.sender.open(session_options(target));
+    if (id == 0)
+        return 0;
+    state.entries.resize(std::max<size_t>(state.entries.size(), id + 1));
+    const Time start = now();
+    const Duration interval = target.probing.interval;
+    const Pace::Phase phase = state.pace.join(interval, start);
+    const Time turn = state.pace.turn(interval, phase, start);
+    state.entries[id] = std::make_unique<Entry>(Entry{.client = &client,
+                                                      .turn = turn,
+                                                      .wake = turn,
+                                                      .interval = interval,
+                                                      .phase = phase,
+                                                      .flows = target.probing.ecmp_sweep,
+                                                      .is_link = target.is_link(),
+                                                      .target = std::move(target)});
+    ++state.counters.sessions;
+    state.plan(id);
+    state.schedule(id);
+    state.turns.due = std::min(state.turns.due, start + 100ms);
+    state.timer.no_later_than(turn);
+    return id;
+}
+
+void Prober::finish(Id id) {
+    state_->entries[id]->turn = never;
+}
+
+void Prober::close(Id id) {
+    state_->pace.leave(state_->entries[id]->interval);
+    state_->entries[id].reset();
+    state_->sender.close(id);
+    --state_->counters.sessions;
+}
+
+Prober::Report Prober::report(Id id) const {
+    const Entry& entry = *state_->entries[id];
+    return {entry.target, entry.refusal != Discard::no_route,  entry.trouble, state_->pace.stretched(entry.interval),
+            entry.totals, state_->sender.session(id).answers()};
+}
+
+stamp::Source Prober::timestamps() const {
+    return state_->datapath ? stamp::Source::ebpf : stamp::Source::socket;
+}
+
+ProberCounters Prober::counters() const {
+    ProberCounters counters = state_->counters;
+    counters.stretch = state_->pace.stretch() * state_->turns.stretch;
+    counters.events_dropped = state_->replies ? state_->replies->overflows() : 0;
+    return counters;
+}
+
+} // namespace srpmd::probe

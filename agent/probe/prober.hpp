@@ -1,0 +1,65 @@
+// Sends every session's probes and settles their fates, from a fixed number of sockets and timers.
+#pragma once
+
+#include "agent/probe/counters.hpp"
+#include "agent/probe/target.hpp"
+#include "stamp/sender_tlvs.hpp"
+
+namespace srpmd::host {
+class Clock;
+}
+
+namespace srpmd::probe {
+
+class Datapath;
+
+class Prober {
+public:
+    /// It must not open or close a session from a call.
+    class Client {
+    public:
+        /// `now` never decreases.
+        virtual void settled(const stamp::Outcome& outcome, Time now) = 0;
+        /// What report() says of the first segment has changed.
+        virtual void resolution_changed() = 0;
+
+    protected:
+        ~Client() = default;
+    };
+
+    struct Report {
+        const Target& target;
+        bool resolved;
+        const std::string& trouble; ///< why no probe can be sent; empty if they can
+        Duration interval;
+        const Totals& totals;
+        const stamp::Answers* answers;
+    };
+
+    using Id = uint16_t;
+
+    /// Without a datapath, the timestamps come from the sockets.
+    Prober(Loop& loop, host::Network& network, host::Clock& clock, Datapath* datapath);
+    ~Prober();
+
+    /// Opens the sockets, unless they are open. Throws Failure.
+    void start();
+    void configure(const std::vector<Address>& sources, uint32_t max_rate);
+
+    /// Needs start(). Returns 0 if all 65,535 sessions are taken.
+    Id open(Target target, Client& client);
+    /// Sends no more probes, but settles those in flight.
+    void finish(Id id);
+    void close(Id id);
+
+    Report report(Id id) const;
+    ProberCounters counters() const;
+    /// Where timestamps come from when all is well.
+    stamp::Source timestamps() const;
+
+private:
+    struct State;
+    std::unique_ptr<State> state_;
+};
+
+} // namespace srpmd::probe

@@ -1,0 +1,125 @@
+#include "agent/probe/replies.hpp"
+
+#include "agent/os/log.hpp"
+
+#include <netinet/icmp6.h>
+
+namespace srpmd::probe {
+namespace {
+
+/// A flood must not keep the loop here.
+constexpr int max_batches = 64;
+
+} // namespace
+
+Replies::Replies(Loop& loop, host::Clock& clock, Datapath* datapath, Transmitter& transmitter, stamp::Sender& sender,
+                 Handlers handlers)
+    : loop_(loop),
+      clock_(clock),
+      datapath_(datapath),
+      transmitter_(transmitter),
+      sender_(sender),
+      handlers_(std::move(handlers)),
+      too_big_(open_socket(AF_INET6, SOCK_RAW, IPPROTO_ICMPV6)) {
+    if (datapath_)
+        datapath_->serve_sender(transmitter_.sockets(), port());
+    if (!too_big_)
+        return;
+    icmp6_filter filter;
+    ICMP6_FILTER_SETBLOCKALL(&filter);
+    ICMP6_FILTER_SETPASS(ICMP6_PACKET_TOO_BIG, &filter);
+    setsockopt(too_big_.get(), IPPROTO_ICMPV6, ICMP6_FILTER, &filter, sizeof(filter));
+    too_big_watch_.emplace(loop_, too_big_.get()).on_readable([this] {
+        too_big_waits_ = true;
+        handlers_.readable();
+    });
+}
+
+void Replies::set_wakeups(bool on) {
+    if (on == socket_watch_.has_value())
+        return;
+    socket_watch_.reset();
+    ring_watch_.reset();
+    if (on)
+        socket_watch_.emplace(loop_, socket_.fd()).on_readable(handlers_.readable);
+    if (on && datapath_)
+        ring_watch_.emplace(loop_, datapath_->fd()).on_readable(handlers_.readable);
+    if (datapath_)
+        datapath_->set_wakeups(on);
+}
+
+bool Replies::read() {
+    const Time start = now();
+    bool complete = false;
+    for (int batch = 0; batch < max_batches && !complete; ++batch) {
+        // A datagram's departure and its sighting are in the ring before it is in the socket.
+        const std::span<const Datagram> datagrams = socket_.receive();
+        read_events();
+        complete = datagrams.size() < UdpSocket::batch_size;
+        if (!datagrams.empty())
+            clock_.check();
+        for (const Datagram& datagram : datagrams) {
+            // Without a timestamp, the probe counts as answered and gives no delay.
+            const Time time = datagram.time ? clock_.get().monotonic(*datagram.time) : Time();
+            complete |= time > start;
+            auto result =
+                sender_.receive({datagram.payload, {time, stamp::Source::socket}, datagram.source, datagram.ifindex});
+            handlers_.result(result);
+        }
+    }
+    overflowed(socket_.overflowed());
+    if (std::exchange(too_big_waits_, false))
+        read_too_big();
+    return complete;
+}
+
+void Replies::read_events() {
+    transmitter_.read_timestamps([this](View packet, WallTime time) {
+        clock_.check();
+        find_payload(packet, port(), [&](View payload) {
+            sender_.departed(payload, {clock_.get().monotonic(time), stamp::Source::socket});
+            return false;
+        });
+    });
+    if (datapath_)
+        overflowed(datapath_->drain(*this));
+}
+
+void Replies::overflowed(uint64_t count) {
+    if (count == 0)
+        return;
+    overflows_ += count;
+    sender_.replies_dropped(now());
+    log::warning("replies came faster than they were read; the probes in flight are not counted as lost");
+}
+
+void Replies::departed(View payload, Time time) {
+    sender_.departed(payload, {time, stamp::Source::ebpf});
+}
+
+void Replies::arrived(View payload, Time time, const Address& sender, int ifindex) {
+    auto result = sender_.receive({payload, {time, stamp::Source::ebpf}, sender, ifindex});
+    handlers_.result(result);
+}
+
+void Replies::sighted(View payload, Time time) {
+    sender_.sighted(payload, time);
+}
+
+/// The message quotes the probe with its token, so only a node on the path can make one that counts.
+void Replies::read_too_big() {
+    std::array<uint8_t, 1280> message;
+    for (int count = 0; count < max_batches; ++count) {
+        const ssize_t size = recv(too_big_.get(), message.data(), message.size(), 0);
+        if (size < 0)
+            return;
+        find_payload(View(message).first(size), port(), [&](View payload) {
+            auto result = sender_.bounced(payload, stamp::Discard::too_big);
+            if (result)
+                handlers_.result(*result);
+            return result.has_value();
+        });
+    }
+}
+
+} // namespace srpmd::probe

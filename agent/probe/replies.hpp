@@ -1,0 +1,52 @@
+// Everything that comes back about probes, from eBPF and from the sockets, put in the order that the sender needs.
+#pragma once
+
+#include "agent/probe/datapath.hpp"
+#include "agent/probe/transmitter.hpp"
+#include "agent/probe/udp_socket.hpp"
+#include "stamp/sender.hpp"
+
+namespace srpmd::probe {
+
+class Replies final : Datapath::Listener {
+public:
+    struct Handlers {
+        std::function<void(stamp::Sender::Result&)> result;
+        /// Something waits for read().
+        Callback readable;
+    };
+
+    /// Throws Failure.
+    Replies(Loop& loop, host::Clock& clock, Datapath* datapath, Transmitter& transmitter, stamp::Sender& sender,
+            Handlers handlers);
+
+    uint16_t port() const { return socket_.port(); }
+    /// Whether to say when something is readable. A busy prober reads at its own pace instead.
+    void set_wakeups(bool on);
+    /// Returns true if all that arrived before the call was handed over, so that the silent probes may expire.
+    bool read();
+    /// Reads only what costs no system call while eBPF does the stamping.
+    void read_events();
+    uint64_t overflows() const { return overflows_; }
+
+private:
+    void departed(View payload, Time time) override;
+    void arrived(View payload, Time time, const Address& sender, int ifindex) override;
+    void sighted(View payload, Time time) override;
+    void read_too_big();
+    void overflowed(uint64_t count);
+
+    Loop& loop_;
+    host::Clock& clock_;
+    Datapath* datapath_;
+    Transmitter& transmitter_;
+    stamp::Sender& sender_;
+    Handlers handlers_;
+    UdpSocket socket_{0};
+    Fd too_big_; ///< receives ICMPv6 Packet Too Big
+    bool too_big_waits_ = false;
+    std::optional<Watch> socket_watch_, ring_watch_, too_big_watch_;
+    uint64_t overflows_ = 0;
+};
+
+} // namespace srpmd::probe

@@ -1,0 +1,139 @@
+#include "agent/probe/responder.hpp"
+
+#include "agent/os/log.hpp"
+#include "agent/probe/transmitter.hpp"
+#include "agent/probe/udp_socket.hpp"
+
+namespace srpmd::probe {
+
+using stamp::Reflector;
+
+struct Responder::State {
+    State(Loop& loop, host::Network& host_network, host::Clock& host_clock, const stamp::ReflectorOptions& options)
+        : network(host_network),
+          clock(host_clock),
+          socket(options.port),
+          reflector(options,
+                    {[this](const Address& address) { return address.is_loopback() || network.is_local(address); },
+                     [this](const stamp::ReturnPath& path) { return find_way(path); }}),
+          watch(loop, socket.fd()) {
+        try {
+            transmitter.emplace([](uint64_t, int error) {
+                log::warning("cannot send a reply on its return path: {}", error_text(error));
+            });
+        } catch (const Failure&) {
+            log::info("without CAP_NET_RAW, the reflector ignores Return Path TLVs");
+        }
+        watch.on_readable([this] { read(); });
+    }
+
+    void read();
+    void answer();
+    bool find_way(const stamp::ReturnPath& path);
+    std::optional<WallTime> send_along_way(Reflector::Reply& reply);
+
+    host::Network& network;
+    host::Clock& clock;
+    UdpSocket socket;
+    std::optional<Transmitter> transmitter;
+    Reflector reflector;
+    ReflectorCounters counters;
+    const Datagram* probe = nullptr; ///< the one being answered
+    std::optional<Way> way;          ///< its reply's, if it asked for one
+    Watch watch;
+};
+
+void Responder::State::read() {
+    const std::span<const Datagram> datagrams = socket.receive();
+    if (datagrams.empty())
+        read_error_queue(socket.fd(), [](View, WallTime) {}); // a timestamp that came too late
+    clock.check();
+    for (const Datagram& datagram : datagrams) {
+        probe = &datagram;
+        answer();
+    }
+}
+
+bool Responder::State::find_way(const stamp::ReturnPath& path) {
+    if (path.segments.empty() && !path.same_link)
+        return true;
+    const host::Interface* const arrival = network.find(probe->ifindex);
+    if (!transmitter || !arrival)
+        return false;
+    const Target target{.endpoint = path.destination,
+                        .segments = path.segments,
+                        .interface = path.same_link ? arrival->name : "",
+                        .source = path.source.is_loopback() ? std::nullopt : std::optional(path.source),
+                        .probing = {.reflector_port = probe->source_port, .dscp = path.dscp}};
+    auto ways = resolve(network, target, {}, socket.port());
+    if (!ways)
+        return false;
+    Way& first = ways->front();
+    if (!first.exit.routed_from)
+        network.keep_resolved(first.exit.ifindex, first.exit.via);
+    if (first.exit.ready && stamp::Headers(first.encapsulation, 0).size() + probe->payload.size() <= first.mtu)
+        way = std::move(first);
+    return way.has_value();
+}
+
+void Responder::State::answer() {
+    way.reset();
+    const Time stamped = probe->time ? clock.get().monotonic(*probe->time) : now();
+    Reflector::Reply reply = reflector.reflect({probe->payload, stamped, probe->source, probe->destination,
+                                                probe->source_port, probe->ttl, probe->traffic_class},
+                                               clock.get());
+    ++counters.verdicts[static_cast<size_t>(reply.verdict)];
+    if (reply.verdict != Reflector::Verdict::answered)
+        return;
+
+    std::optional<WallTime> left;
+    if (way) {
+        left = send_along_way(reply);
+    } else {
+        const Address& source = reply.path.source;
+        const bool hidden = source.is_loopback() && !reply.path.destination.is_loopback();
+        reflector.finish(reply, now(), clock.get());
+        left = socket.send({.payload = reply.payload,
+                            .source = hidden ? Address::any(source.is_v6()) : source,
+                            .destination = reply.path.destination,
+                            .ifindex = probe->ifindex,
+                            .traffic_class = static_cast<uint8_t>(reply.path.dscp << 2)},
+                           probe->source_port, reply.follow_up);
+    }
+    if (left)
+        reflector.departed(clock.get().monotonic(*left));
+}
+
+std::optional<WallTime> Responder::State::send_along_way(Reflector::Reply& reply) {
+    // Later TLVs may have changed these.
+    way->encapsulation.dscp = reply.path.dscp;
+    if (!reply.path.source.is_loopback())
+        way->encapsulation.source = reply.path.source;
+    const stamp::Headers headers(way->encapsulation, reply.payload.size());
+    const auto packet = transmitter->add(headers, reply.payload.size(), way->exit, 0, reply.follow_up, 0);
+    const Time t3 = now();
+    reflector.finish(reply, t3, clock.get());
+    std::ranges::copy(reply.payload, packet.begin() + static_cast<ptrdiff_t>(headers.size()));
+    headers.write(packet);
+    transmitter->flush();
+    std::optional<WallTime> left;
+    transmitter->read_timestamps([&](View, WallTime time) { left = time >= clock.get().wall(t3) ? time : left; });
+    return left;
+}
+
+Responder::Responder(Loop& loop, host::Network& network, host::Clock& clock, const stamp::ReflectorOptions& options)
+    : state_(std::make_unique<State>(loop, network, clock, options)) {}
+
+Responder::~Responder() = default;
+
+void Responder::configure(const stamp::ReflectorOptions& options) {
+    state_->reflector.configure(options);
+}
+
+ReflectorCounters Responder::counters() const {
+    ReflectorCounters counters = state_->counters;
+    counters.sessions = state_->reflector.sessions();
+    return counters;
+}
+
+} // namespace srpmd::probe
