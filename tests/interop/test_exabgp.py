@@ -42,15 +42,12 @@ def test_session_stays_up_and_carries_the_nlri(net, asn):
     net.reflector()
     head = net.headend(neighbors=[{'address': net.controller_port.ipv4, 'asn': asn}])
 
-    def heard(kind):
-        messages = map(json.loads, log.read_text().split('\n')[:-1])
+    def heard(kind, having=''):
+        messages = [json.loads(line) for line in log.read_text().split('\n')[:-1] if having in line]
         return [message['neighbor'] for message in messages if message['type'] == kind]
 
-    def measured_updates():
-        updates = [each['message']['update'] for each in heard('update') if 'update' in each['message']]
-        return [update for update in updates if '65000' in json.dumps(update['attribute']['bgp-ls'])]
-
-    update = exabgp.wait_for(measured_updates, 'an UPDATE with the round-trip TLVs')[0]
+    # ExaBGP lists the TLVs that it does not know under one repeated key, which a JSON parser would fold.
+    update = exabgp.wait_for(lambda: heard('update', '"65000"'), 'the round-trip TLVs')[0]['message']['update']
     route, = update['announce']['bgp-ls bgp-ls'][net.controller_port.peer.ipv4]
     assert route['code'] == 5 and route['raw'].lower().endswith(NLRI)
 

@@ -65,7 +65,7 @@ def test_many_probes_are_in_flight(lab):
     net.reflector()
     head = net.headend(probe_timeout='3s')
     window = head.window('north', lambda window: window['received'] >= 80)
-    assert window['lost'] == 0 and window['round_trip']['min_us'] > 299_000
+    assert window['lost'] == 0 and window['round_trip']['min_us'] > 298_000
 
 
 def test_probes_are_spread_over_the_interval(net):
@@ -106,7 +106,7 @@ def test_flags_alone_are_enough(lab):
           '--neighbor', f'address={net.controller_port.ipv6},asn={net.ASN},port={collector.PORT}')
     route = collector.measured_route(color=7, endpoint=net.tail.ipv6)
     assert route['segment_lists'][0]['segments'] == [net.north.ipv6, net.tail.ipv6]
-    assert route['round_trip']['min_us'] > 9_500
+    assert route['round_trip']['min_us'] > 8_500
 
 
 def test_descriptors_and_threads_do_not_grow_with_the_lists(net):

@@ -68,7 +68,7 @@ class Process:
     def log(self):
         """The command and the end of its output, for a failure report."""
         state = 'running' if self.running else f'exit status {self.popen.returncode}'
-        lines = self.stdout.splitlines()[-20:] + self.stderr.splitlines()[-60:]
+        lines = self.stdout.splitlines()[-12:] + self.stderr.splitlines()[-60:]
         return '\n'.join([f'$ {shlex.join(self.command)}  # {state}', *(line[:1000] for line in lines)])
 
     def history(self):

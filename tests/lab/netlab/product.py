@@ -19,7 +19,8 @@ def hyphenated(value):
 
 def has_delay(measured, ms):
     """Whether a measurement, route or list shows this round trip. Load only adds delay, so the minimum is judged."""
-    return ms * 1000 - 500 <= measured.get('round_trip', {}).get('min_us', -1000) <= ms * 1000 + 3000
+    rounding = 1500  # wirefilter keeps time in milliseconds
+    return ms * 1000 - rounding <= measured.get('round_trip', {}).get('min_us', -1000) <= ms * 1000 + 3000
 
 
 class Srpmd(Process):
