@@ -116,12 +116,14 @@ std::vector<Address> compress(const std::vector<Address>& sids, CsidFormat forma
             packed.push_back(sid);
             continue;
         }
-        for (const View csid : csids) {
-            if (!open.empty() &&
-                (open.size() + csid.size() > sid_size || !std::equal(block.begin(), block.end(), open.begin())))
-                close();
-            Writer(open).bytes(open.empty() ? block : View()).bytes(csid);
+        // RFC 9800 section 6.2: a SID's node and function stay in one container.
+        if (open.empty() || open.size() + csids.size() * format.csid > sid_size ||
+            !std::equal(block.begin(), block.end(), open.begin())) {
+            close();
+            Writer(open).bytes(block);
         }
+        for (const View csid : csids)
+            Writer(open).bytes(csid);
     }
     close();
     return packed;
@@ -169,7 +171,7 @@ void Headers::write(std::span<uint8_t> packet, uint32_t flow) const {
             store(packet, header + 2, static_cast<uint16_t>(flow));
     if (const auto ipv4 = packet.subspan(inner_ip_, ipv4_size); ipv4[0] >> 4 == 4) {
         if (flow != 0 && ipv4[16] == 127) {
-            pseudo_header += flow - sum(ipv4.subspan(18));
+            pseudo_header += static_cast<uint16_t>(flow) - sum(ipv4.subspan(18));
             store(ipv4, 18, static_cast<uint16_t>(flow));
         }
         store(ipv4, 10, checksum(sum(ipv4)));

@@ -13,7 +13,7 @@ struct CsidFormat {
     bool operator==(const CsidFormat&) const = default;
 };
 
-/// Packs consecutive SIDs of one Locator-Block into containers. A SID that is already a container is taken apart first.
+/// Packs consecutive SIDs of one Locator-Block into containers. A SID of several CSIDs is never split.
 std::vector<Address> compress(const std::vector<Address>& sids, CsidFormat format);
 
 struct Encapsulation {

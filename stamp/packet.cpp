@@ -82,9 +82,13 @@ bool Security::tlvs_are_authentic(View payload) const {
         return true;
     // Only padding may follow the HMAC TLV, and only padding may go without one.
     std::optional<tlv::Tlv> last;
-    for (const tlv::Tlv& found : tlv::split(payload, layout().size))
-        if (found.type != tlv::extra_padding)
-            last = found;
+    for (const tlv::Tlv& found : tlv::split(payload, layout().size)) {
+        if (found.type == tlv::extra_padding)
+            continue;
+        if (last && last->type == tlv::hmac)
+            return false;
+        last = found;
+    }
     return !last || (last->type == tlv::hmac && equal(tlv_digest(*this, payload, last->offset), last->value));
 }
 

@@ -66,6 +66,8 @@ Reflector::Reply Reflector::reflect(const Received& probe, const Clock& clock) {
                 .format = twamp ? Format::ntp : asked.error_estimate.format()};
     reply.payload.resize(std::max(reply.payload.size(), layout.size));
     answer_tlvs(reply, probe, state, clock);
+    if (reply.verdict != Verdict::answered)
+        return {reply.verdict}; // and the count of replies stays
     write_packet(reply.payload, layout,
                  {.sequence = state ? state->next_sequence++ : asked.sequence,
                   .error_estimate = clock.estimate(reply.format),

@@ -121,6 +121,7 @@ uint8_t Reflector::answer_return_path(Reply& reply, const tlv::Tlv& found) const
             return value[sub.offset] = tlv::malformed;
     }
     if (control_code) { // section 4.1.1: it overrides every other sub-TLV
+        known = true;
         path = reply.path;
         path.same_link = *control_code & 1;
         if (!path.same_link) {
@@ -135,7 +136,7 @@ uint8_t Reflector::answer_return_path(Reply& reply, const tlv::Tlv& found) const
         !host_.can_use(path))
         return tlv::unrecognized;
     for (const tlv::Tlv& sub : subs)
-        value[sub.offset] = understood;
+        value[sub.offset] = !control_code || sub.type == tlv::control_code ? understood : uint8_t{tlv::unrecognized};
     reply.path = std::move(path);
     return understood;
 }
@@ -151,7 +152,7 @@ void Reflector::answer_tlvs(Reply& reply, const Received& probe, const State* st
             continue;
         }
         if (found.overruns) {
-            flags |= tlv::malformed;
+            flags = (flags & tlv::unrecognized) | tlv::malformed;
             return;
         }
         const Field value = value_of(reply.payload, found);

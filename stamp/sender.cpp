@@ -102,8 +102,9 @@ std::optional<Sender::Result> Sender::bounced(View payload, Discard reason) {
 }
 
 void Sender::sighted(View payload, Time time) {
+    // Stacked devices each report the reply, and a duplicate may follow it. The first sighting is the true one.
     if (const Match match = match_reply(payload); match.probe)
-        match.probe->sighted = time;
+        match.probe->sighted = std::min(match.probe->sighted, time);
 }
 
 Sender::Result Sender::receive(const Arrival& arrival) {

@@ -77,10 +77,10 @@ Outcome Session::give_up(Probe& probe, Discard reason) {
 
 Outcome Session::receive(Probe& probe, const Packet& reply, const Arrival& arrival, const Clock& clock,
                          const Mishaps& mishaps) {
+    const Stamp arrived = probe.sighted == never ? arrival.stamp : Stamp{probe.sighted, Source::ebpf};
+    probe.sighted = never; // even a forgery's sighting is used up, or it would be taken for the true reply's
     if (!options_.security.base_is_authentic(arrival.payload))
         return stray(Discard::bad_hmac);
-    const Stamp arrived = probe.sighted == never ? arrival.stamp : Stamp{probe.sighted, Source::ebpf};
-    probe.sighted = never;
     if (probe.state == State::answered)
         return stray(Discard::duplicate);
     const bool stepped = probe.sent <= mishaps.clock_stepped;

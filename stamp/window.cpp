@@ -72,8 +72,7 @@ void Window::add(const Outcome& outcome) {
     open_.lost += outcome.fate == Fate::lost;
     open_.received += outcome.fate == Fate::answered;
     open_.reordered += outcome.reordered;
-    forward_sent_ += outcome.forward_sent;
-    forward_lost_ += outcome.forward_lost;
+    add_forward_loss(outcome);
     if (!open_.flows.empty()) {
         Measurement::Flow& flow = open_.flows[flow_of(outcome.sequence, options_.flows)];
         flow.lost += outcome.fate == Fate::lost;
@@ -83,6 +82,21 @@ void Window::add(const Outcome& outcome) {
     }
     if (outcome.round_trip)
         add_delay(outcome);
+}
+
+/// The reply that ends an outage tells of all of it, but what earlier windows have counted as lost is not news of this
+/// one.
+void Window::add_forward_loss(const Outcome& outcome) {
+    if (outcome.fate == Fate::lost && newest_answered_ && precedes(*newest_answered_, outcome.sequence))
+        ++gap_lost_;
+    if (outcome.fate != Fate::answered || outcome.reordered)
+        return;
+    const int64_t gap = int64_t{outcome.forward_sent} - 1;
+    const int64_t old = std::min(gap_lost_earlier_, std::max<int64_t>(gap, 0));
+    forward_sent_ += outcome.forward_sent - old;
+    forward_lost_ += old == 0 ? outcome.forward_lost : outcome.forward_lost * (gap - old) / gap;
+    newest_answered_ = outcome.sequence;
+    gap_lost_ = gap_lost_earlier_ = 0;
 }
 
 void Window::add_delay(const Outcome& outcome) {
@@ -148,6 +162,7 @@ Measurement Window::close() {
     open_.flows.resize(closed.flows.size());
     forward_gap_ = false;
     forward_sent_ = forward_lost_ = 0;
+    gap_lost_earlier_ = gap_lost_;
     histogram_.clear();
     return closed;
 }

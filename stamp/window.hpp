@@ -92,6 +92,7 @@ private:
         uint32_t count;
     };
 
+    void add_forward_loss(const Outcome& outcome);
     void add_delay(const Outcome& outcome);
     double percentile(double fraction) const;
 
@@ -100,6 +101,9 @@ private:
     bool forward_gap_ = false; ///< some reply had no believable one-way delay
     int64_t forward_sent_ = 0;
     int64_t forward_lost_ = 0;
+    std::optional<uint32_t> newest_answered_;
+    int64_t gap_lost_ = 0;                          ///< the probes after that one that have timed out
+    int64_t gap_lost_earlier_ = 0;                  ///< those of them that did so in earlier windows
     std::vector<std::optional<Previous>> previous_; ///< by flow
     std::vector<Bucket> histogram_;                 ///< the buckets in use, in order
 };
