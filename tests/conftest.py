@@ -8,7 +8,7 @@ import pytest
 
 from netlab import BUILD, TOP, Diamond, Lab
 
-DOCTEST_PROGRAMS = {'unit': 'unit-tests', 'bpf': 'bpf-tests'}
+DOCTEST_PROGRAMS = {'unit': 'unit-tests', 'bpf': 'bpf-tests', 'lab/host': 'host-tests'}
 NEEDS_ROOT = 77  # the exit status by which a doctest program says so
 LAB = pytest.StashKey[Lab]()
 
@@ -50,7 +50,7 @@ class DoctestProgram(pytest.File):
     """Stands for a folder's meson.build, and holds the test cases of the program that it builds."""
 
     def collect(self):
-        folder = self.path.parent.name
+        folder = str(self.path.parent.relative_to(TOP / 'tests'))
         program = BUILD / 'tests' / folder / DOCTEST_PROGRAMS[folder]
         listing = subprocess.run([program, '--list-test-cases', '--reporters=xml'], capture_output=True, timeout=60)
         if listing.returncode == NEEDS_ROOT:
@@ -80,7 +80,7 @@ class DoctestCase(pytest.Item):
 
 
 def pytest_collect_file(file_path, parent):
-    if file_path.name == 'meson.build' and file_path.parent.name in DOCTEST_PROGRAMS:
+    if file_path.name == 'meson.build' and any(file_path.parent == TOP / 'tests' / each for each in DOCTEST_PROGRAMS):
         return DoctestProgram.from_parent(parent, path=file_path)
 
 

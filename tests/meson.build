@@ -1,4 +1,5 @@
 subdir('unit')
+subdir('lab/host')
 
 # Meson takes status 77 for a skip, which CI does not allow.
 as_root = '''

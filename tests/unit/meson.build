@@ -1,5 +1,5 @@
 unit_sources = files('main.cpp', 'wire_test.cpp')
-foreach area : ['bgp', 'config', 'ctl', 'damping', 'probe', 'stamp']
+foreach area : ['bgp', 'config', 'ctl', 'damping', 'host', 'probe', 'stamp']
   subdir(area)
 endforeach
 
