@@ -1,10 +1,6 @@
 #include "agent/ctl/bgp_flags.hpp"
 
-#include "agent/os/socket.hpp"
-
-#include <charconv>
-#include <fmt/core.h>
-#include <set>
+#include "agent/config/values.hpp"
 
 namespace srpmd::ctl {
 
@@ -20,36 +16,18 @@ bgpls::RoundTripCodes round_trip_codes(const Arguments& arguments) {
     bgpls::RoundTripCodes codes;
     if (arguments.has("enterprise-number"))
         codes.enterprise = whole_number("enterprise-number", arguments.get("enterprise-number"), 0, UINT32_MAX);
-    if (!arguments.has("round-trip-tlvs"))
-        return codes;
-    const std::string list = arguments.get("round-trip-tlvs");
-    const BadInput not_four(
-        fmt::format("--round-trip-tlvs: \"{}\" is not four different code points with commas between", list));
-    if (std::ranges::count(list, ',') != 3)
-        throw BadInput(not_four);
-    std::string_view rest = list;
-    for (uint16_t& type : codes.types) {
-        type = whole_number("round-trip-tlvs", rest.substr(0, rest.find(',')), 256, UINT16_MAX);
-        rest.remove_prefix(rest.find(',') + 1);
-    }
-    if (std::set(codes.types.begin(), codes.types.end()).size() != codes.types.size())
-        throw BadInput(not_four);
+    if (arguments.has("round-trip-tlvs"))
+        codes.types = config::from_flag(
+            "round-trip-tlvs", [&] { return config::parse_round_trip_tlvs(arguments.get("round-trip-tlvs")); });
     return codes;
 }
 
 bool wants_json(const Arguments& arguments) {
-    const std::string value = arguments.get("json", "off");
-    if (value != "on" && value != "off")
-        throw BadInput(fmt::format("--json: \"{}\" is neither on nor off", value));
-    return value == "on";
+    return config::from_flag("json", [&] { return config::parse_switch(arguments.get("json", "off")); });
 }
 
 uint32_t whole_number(std::string_view flag, std::string_view text, uint32_t low, uint32_t high) {
-    uint32_t value = 0;
-    const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
-    if (error != std::errc() || end != text.end() || value < low || value > high)
-        throw BadInput(fmt::format("--{}: \"{}\" is not a whole number from {} to {}", flag, text, low, high));
-    return value;
+    return config::from_flag(flag, [&] { return config::parse_whole(text, low, high); });
 }
 
 void print_now(std::string_view text) {

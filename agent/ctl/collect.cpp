@@ -1,4 +1,5 @@
 // srpmctl collect: a BGP-LS receiver that prints what it hears.
+#include "agent/config/values.hpp"
 #include "agent/ctl/bgp_events.hpp"
 #include "agent/ctl/bgp_flags.hpp"
 #include "agent/ctl/commands.hpp"
@@ -58,7 +59,7 @@ Options parse_options(const Arguments& arguments) {
     if (arguments.has("port"))
         options.port = whole_number("port", arguments.get("port"), 0, UINT16_MAX);
     if (arguments.has("asn"))
-        options.session.asn = whole_number("asn", arguments.get("asn"), 1, UINT32_MAX);
+        options.session.asn = config::from_flag("asn", [&] { return config::parse_asn(arguments.get("asn")); });
     if (arguments.has("seconds"))
         options.lifetime = parse_seconds(arguments.get("seconds"));
 
