@@ -16,6 +16,7 @@ struct Command {
 constexpr Command commands[] = {
     {"collect", collect, "receive BGP-LS and print the routes"},
     {"decode", decode, "print a BGP message given in hex"},
+    {"schema", schema, "describe every key of the configuration"},
 };
 
 std::string usage() {

@@ -20,7 +20,7 @@ struct Objects {
 constexpr Objects neighbors{"neighbors", "neighbor", max_neighbors,
                             "add a BGP neighbor, such as address=2001:db8:ff::1,asn=65001"};
 constexpr Objects policies{"policies", "policy", max_sessions,
-                           "add a candidate path, such as color=1,endpoint=2001:db8:9::1,segments=SID+SID"};
+                           "add a candidate path, such as color=1,endpoint=ADDRESS,segments=A+B"};
 constexpr std::array object_lists{neighbors, policies};
 
 const Keys& top_keys() {
@@ -115,10 +115,10 @@ void check_sessions(const std::vector<Value>& policy_objects) {
 } // namespace
 
 std::vector<Section> sections() {
-    std::vector<Section> all{
-        {"top", "the top level", keys_of(daemon_table()), top_keys()},
-        {"settings", "the top level, a policy, a candidate path or a segment list", keys_of(settings_table()), {}},
-        neighbor_section()};
+    std::vector<Section> all{{"top", "the top level", keys_of(daemon_table()), top_keys()},
+                             {"settings", "the top level, a policy, a candidate path or a segment list",
+                              keys_of(settings_table()), keys_of(settings_table())},
+                             neighbor_section()};
     std::ranges::move(policy_sections(), std::back_inserter(all));
     return all;
 }

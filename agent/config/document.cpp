@@ -1,7 +1,8 @@
 #include "agent/config/document.hpp"
 
 #include "agent/config/files.hpp"
-#include "agent/os/log.hpp"
+
+#include <fmt/core.h>
 
 namespace srpmd::config {
 
@@ -56,7 +57,7 @@ std::string_view Value::text(std::string_view wanted) const {
     if (node.kind == Kind::object || node.kind == Kind::array)
         fail(fmt::format("is {}; give {}", node.kind == Kind::array ? "a list" : "an object", wanted));
     if (node.kind == Kind::null)
-        fail(fmt::format("is null; leave it out, or give {}", wanted));
+        fail(fmt::format("is null; give {}", wanted));
     return piece_.value_or(std::string_view(document_->text_.data() + node.offset + node.key_size, node.text_size));
 }
 
@@ -108,7 +109,7 @@ std::string Value::path() const {
         if (document_->nodes_[parent].kind == Kind::array)
             path += fmt::format("[{}]", position);
         else
-            path += fmt::format("{}{}", parent == 0 ? "" : ".", Value(*document_, child).key().substr(0, 64));
+            path += fmt::format("{}{}", parent == 0 ? "" : ".", shortened(Value(*document_, child).key()));
         parent = child;
     }
     return path;
@@ -117,7 +118,7 @@ std::string Value::path() const {
 void Value::fail(std::string_view cause) const {
     const uint32_t line = document_->nodes_[node_].line;
     const std::string source = is_flag() ? "" : fmt::format("{}: line {}: ", document_->file_, line);
-    throw BadInput(fmt::format("{}{}{}", source, node_ == 0 ? "" : log::printable(path()) + ": ", cause));
+    throw BadInput(fmt::format("{}{}{}", source, node_ == 0 ? "" : path() + ": ", cause));
 }
 
 } // namespace srpmd::config

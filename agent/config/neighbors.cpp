@@ -59,7 +59,7 @@ const Table<Neighbor>& table() {
         {"families",
          set_of({{"bgp-ls", bgpls::bgp_ls}, {"bgp-ls-spf", bgpls::bgp_ls_spf}, {"sr-policy", bgpls::sr_policy}}),
          "bgp-ls", &Neighbor::families,
-         "the address families to offer; at least one"},
+         "the address families to offer; none is refused"},
         {"nlri", set_of({{"policy", bgpls::policy_nlri}, {"link", bgpls::link_nlri}, {"node", bgpls::node_nlri}}),
          "all", &Neighbor::nlri,
          "the kinds of route that it gets"},

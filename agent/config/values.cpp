@@ -129,8 +129,8 @@ Address parse_address(std::string_view text) {
         bare = bare.substr(1, bare.size() - 2);
     const auto address = Address::parse(bare);
     if (!address)
-        refuse(text, bare.find('/') == npos ? "is not an IPv4 or IPv6 address"
-                                            : "is not an address; leave out the prefix length");
+        refuse(text, Address::parse(bare.substr(0, bare.find('/'))) ? "is not an address; leave out the prefix length"
+                                                                    : "is not an IPv4 or IPv6 address");
     if (Prefix{*Address::parse("::ffff:0:0"), 96}.contains(*address))
         refuse(text, "is IPv4-mapped; write the IPv4 address itself");
     return *address;
@@ -164,11 +164,11 @@ Segments parse_segment(std::string_view text) {
         return {.labels = {static_cast<Label>(*label)}};
     }
     const Address sid = parse_address(text);
-    if (sid.is_link_local() || sid.is_multicast() || sid.is_unspecified())
+    if (sid.is_link_local())
+        refuse(text, "is link-local; a SID must be a routable address");
+    if (sid.is_multicast() || sid.is_unspecified())
         refuse(text,
-               fmt::format("is {}; a SID must be a routable unicast address", sid.is_link_local()  ? "link-local"
-                                                                              : sid.is_multicast() ? "multicast"
-                                                                                                   : "unspecified"));
+               fmt::format("is {}; a SID must be a unicast address", sid.is_multicast() ? "multicast" : "unspecified"));
     return {.sids = {sid}};
 }
 
@@ -239,11 +239,15 @@ std::vector<std::string_view> split(std::string_view text, std::string_view sepa
     return pieces;
 }
 
-std::string quote(std::string_view text) {
+std::string shortened(std::string_view text) {
     size_t shown = std::min<size_t>(text.size(), 120);
     while (shown > 0 && shown < text.size() && (text[shown] & 0xc0) == 0x80) // not inside a character
         --shown;
-    return fmt::format("\"{}{}\"", log::printable(text.substr(0, shown)), shown < text.size() ? "..." : "");
+    return log::printable(text.substr(0, shown)) + (shown < text.size() ? "..." : "");
+}
+
+std::string quote(std::string_view text) {
+    return fmt::format("\"{}\"", shortened(text));
 }
 
 std::string duration_text(Duration duration) {

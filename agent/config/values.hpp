@@ -52,7 +52,9 @@ std::string_view trimmed(std::string_view text);
 std::string keyword(std::string_view text);
 /// The trimmed pieces between any of `separators`; none if the text is blank.
 std::vector<std::string_view> split(std::string_view text, std::string_view separators);
-/// In quotes, and cut short if it is long.
+/// Fit for a message: cut short if it is long, and with control characters escaped.
+std::string shortened(std::string_view text);
+/// The same, in quotes.
 std::string quote(std::string_view text);
 /// In the largest unit that shows it whole.
 std::string duration_text(Duration duration);

@@ -10,5 +10,6 @@ using Words = std::vector<std::string>;
 
 int collect(const Words& words);
 int decode(const Words& words);
+int schema(const Words& words);
 
 } // namespace srpmd::ctl

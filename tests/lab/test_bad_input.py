@@ -3,10 +3,11 @@ import json
 
 import pytest
 
-from netlab import SRPMCTL, SRPMD, Srpmd, run
+from netlab import BUILD, SRPMCTL, SRPMD, Srpmd, run
 
 WITHOUT_EBPF = 'setpriv', '--bounding-set', '-bpf,-sys_admin,-perfmon'
 WITHOUT_CAPABILITIES = 'setpriv', '--bounding-set', '-all'
+MIB = 1 << 20
 
 
 def config(segment_list=None, **policy):
@@ -49,6 +50,49 @@ def test_broken_json(tmp_path):
 
 def test_missing_file(tmp_path):
     assert_refused(run(SRPMD, '--check', '--config', tmp_path / 'absent', check=False), 'absent', 'No such file')
+
+
+def check_capped(folder, text):
+    """With 256 MiB of address space, unless a sanitizer needs terabytes of it."""
+    options = json.loads((BUILD / 'meson-info/intro-buildoptions.json').read_text())
+    sanitized = any(option['name'] == 'b_sanitize' and option['value'] != 'none' for option in options)
+    file = folder / 'srpmd.json'
+    file.write_text(text)
+    result = run(*([] if sanitized else ['prlimit', f'--as={256 * MIB}']), SRPMD, '--check', '--config', file,
+                 check=False)
+    file.unlink()
+    return result
+
+
+def policies(count, lists=1):
+    """No two have the same settings."""
+    return json.dumps({'policies': [{'color': color, 'endpoint': '::1', 'probe-interval': f'{color}ms',
+                                     'segment-lists': [{'segments': ['2001:db8:2::1']}] * lists}
+                                    for color in range(1, count + 1)]})
+
+
+def test_the_most_lists_load(tmp_path):
+    result = check_capped(tmp_path, policies(65535))
+    assert result.returncode == 0, result.stderr
+
+
+PAST_THE_LIMITS = {
+    '65535 segment lists': lambda: policies(32768, lists=2),
+    '64 MiB': lambda: '{}' + ' ' * (64 * MIB - 1),
+    '32 deep': lambda: '[' * (64 * MIB),
+    '5000000 values': lambda: '{"policies": [' + '0,' * (32 * MIB - 10) + ']}',
+    '16384 octets': lambda: '{"state-dir": "' + 'x' * (63 * MIB) + '"}',
+    '32 items': lambda: json.dumps(config({'segments': [16] * 1_000_000})),
+}
+
+
+@pytest.mark.parametrize('limit', PAST_THE_LIMITS)
+def test_past_a_limit_the_refusal_names_it(tmp_path, limit):
+    assert_refused(check_capped(tmp_path, PAST_THE_LIMITS[limit]()), limit, 'the limit')
+
+
+def test_endless_file():
+    assert_refused(run(SRPMD, '--check', '--config', '/dev/zero', check=False), '64 MiB')
 
 
 @pytest.mark.parametrize('flags, words', [
