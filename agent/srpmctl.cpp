@@ -14,6 +14,10 @@ struct Command {
 };
 
 constexpr Command commands[] = {
+    {"show", show, "print the daemon's policies, neighbors or counters"},
+    {"watch", watch, "a live table of what is probed"},
+    {"reload", reload, "have the daemon read its file again"},
+    {"doctor", doctor, "check this host, and say what to change"},
     {"collect", collect, "receive BGP-LS and print the routes"},
     {"decode", decode, "print a BGP message given in hex"},
     {"schema", schema, "describe every key of the configuration"},

@@ -1,6 +1,7 @@
 #include "agent/ctl/protocol.hpp"
 #include "agent/ctl/request_server.hpp"
 #include "agent/ctl/server.hpp"
+#include "agent/ctl/show.hpp"
 
 #include <filesystem>
 #include <fmt/core.h>
@@ -52,7 +53,7 @@ std::string refusal(Refusal why) {
     }
 }
 
-void serve(Loop&, const Handlers& handlers, std::string_view line, Reply reply) {
+void serve(Loop& loop, const Handlers& handlers, std::string_view line, Reply reply) {
     const auto request = parse_request(line);
     if (!request)
         return reply(object(request.error()));
@@ -60,7 +61,14 @@ void serve(Loop&, const Handlers& handlers, std::string_view line, Reply reply) 
         return handlers.reload([reply = std::move(reply)](const std::string& error) {
             reply(error.empty() ? Answer{encode_head(0)} : object({error, true}));
         });
-    reply(object({fmt::format("{}: unknown topic", request->topic), true}));
+    const auto topic = find_topic(request->topic);
+    if (!topic)
+        return reply(object(topic.error()));
+    auto answer = [topic = *topic, request = *request, status = handlers.status((*topic)->needs_sessions)] {
+        auto body = render(*topic, request, status);
+        return body ? Answer{encode_head(body->size()), std::move(*body)} : object(body.error());
+    };
+    reply_from_thread(loop, std::move(answer), std::move(reply));
 }
 
 } // namespace

@@ -1,6 +1,8 @@
 // Aligned text for a terminal.
 #pragma once
 
+#include "wire/time.hpp"
+
 #include <optional>
 #include <string>
 #include <vector>
@@ -15,5 +17,10 @@ std::string format_table(const std::vector<Row>& rows);
 /// "850us" or "20.3ms"; "-" for what was not measured.
 std::string format_delay(std::optional<double> us);
 std::string format_percent(std::optional<double> percent);
+/// "250ms", "1.5s", "2m30s" or "3d4h".
+std::string format_duration(Duration duration);
+
+/// The text with each octet that is not UTF-8 replaced by U+FFFD.
+std::string valid_utf8(std::string_view text);
 
 } // namespace srpmd::ctl

@@ -1,1 +1,1 @@
-unit_sources += files()
+unit_sources += files('server_test.cpp', 'show_test.cpp', 'sink_test.cpp')

@@ -1,0 +1,50 @@
+// srpmctl show and srpmctl reload.
+#include "agent/ctl/bgp_flags.hpp"
+#include "agent/ctl/client.hpp"
+#include "agent/ctl/commands.hpp"
+#include "agent/ctl/show.hpp"
+#include "agent/os/socket.hpp"
+
+#include <fmt/core.h>
+
+namespace srpmd::ctl {
+
+int show(const Words& words) {
+    const std::vector<Flag> flags{control_socket_flag(), {"json", "", "print JSON"}};
+    const Arguments arguments = parse_arguments(words, flags, 2);
+    if (arguments.has("help")) {
+        fmt::print(
+            "Usage: srpmctl show TOPIC [NAME] [flags]\n\n"
+            "  policies   each segment list; in full with the name of a policy, path or list, a color or an endpoint\n"
+            "  neighbors  each BGP neighbor; in full with its address\n"
+            "  counters   the daemon's own; with a word, those whose names contain it\n"
+            "  sessions   all that is probed, in brief\n\n{}",
+            describe_flags(flags));
+        return 0;
+    }
+    const Words& operands = arguments.operands;
+    if (operands.empty())
+        throw BadInput("show what? See srpmctl show --help");
+    if (const auto topic = find_topic(operands[0]); !topic)
+        throw BadInput(topic.error().text);
+    const Request request{
+        .topic = operands[0], .name = operands.size() > 1 ? operands[1] : "", .json = wants_json(arguments)};
+    print_now(ask(control_socket(arguments), request));
+    return 0;
+}
+
+int reload(const Words& words) {
+    const std::vector<Flag> flags{control_socket_flag()};
+    const Arguments arguments = parse_arguments(words, flags, 0);
+    if (arguments.has("help")) {
+        fmt::print("Usage: srpmctl reload [flags]\n\n"
+                   "Has srpmd read its file again. A bad file changes nothing, and gives exit status 2.\n\n{}",
+                   describe_flags(flags));
+        return 0;
+    }
+    ask(control_socket(arguments), {.command = Request::Command::reload});
+    print_now("The configuration is applied.\n");
+    return 0;
+}
+
+} // namespace srpmd::ctl

@@ -1,0 +1,39 @@
+#include "agent/ctl/show.hpp"
+
+#include "agent/os/flags.hpp"
+
+#include <fmt/format.h>
+
+namespace srpmd::ctl {
+namespace {
+
+constexpr Topic topics[] = {
+    {"policies", "policy, candidate path or segment list", true, policies_text, policies_json},
+    {"neighbors", "neighbor", false, neighbors_text, neighbors_json},
+    {"counters", "counter", false, counters_text, counters_json},
+    {"sessions", "probe session", true, sessions_text, sessions_json},
+};
+
+} // namespace
+
+tl::expected<const Topic*, Objection> find_topic(std::string_view name) {
+    std::vector<std::string> names;
+    for (const Topic& topic : topics) {
+        if (topic.name == name)
+            return &topic;
+        names.emplace_back(topic.name);
+    }
+    const std::string hint = suggestion(name, names);
+    return tl::unexpected(
+        Objection{fmt::format("cannot show \"{}\"{}", name,
+                              hint.empty() ? fmt::format("; choose from {}", fmt::join(names, ", ")) : hint),
+                  true});
+}
+
+tl::expected<std::string, Objection> render(const Topic& topic, const Request& request, const Status& status) {
+    if (auto output = (request.json ? topic.json : topic.text)(status, request.name))
+        return std::move(*output);
+    return tl::unexpected(Objection{fmt::format("\"{}\": no such {}", request.name, topic.item), true});
+}
+
+} // namespace srpmd::ctl

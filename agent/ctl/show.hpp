@@ -1,0 +1,26 @@
+// What the daemon can be asked to show. Rendering touches nothing but the Status, so it is safe on any thread.
+#pragma once
+
+#include "agent/ctl/protocol.hpp"
+#include "agent/ctl/status.hpp"
+
+namespace srpmd::ctl {
+
+/// Nothing if `name` is not empty and selects nothing.
+using Renderer = std::optional<std::string>(const Status& status, std::string_view name);
+
+struct Topic {
+    std::string_view name;
+    std::string_view item; ///< what NAME selects
+    bool needs_sessions;
+    Renderer* text;
+    Renderer* json;
+};
+
+tl::expected<const Topic*, Objection> find_topic(std::string_view name);
+tl::expected<std::string, Objection> render(const Topic& topic, const Request& request, const Status& status);
+
+Renderer policies_text, neighbors_text, counters_text, sessions_text;
+Renderer policies_json, neighbors_json, counters_json, sessions_json;
+
+} // namespace srpmd::ctl

@@ -1,0 +1,75 @@
+# Alert rules for srpmd. Name this file under rule_files, and call the scrape job "srpmd".
+groups:
+  - name: srpmd-paths
+    rules:
+      - alert: SrpmdSegmentListDown
+        expr: srpmd_segment_list_up == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: 'List {{ $labels.segment_list_id }} of color {{ $labels.color }} to {{ $labels.endpoint }} answers no probes'
+
+      - alert: SrpmdActivePathDown
+        expr: >
+          max without (segment_list, segment_list_id) (srpmd_segment_list_up) == 0
+          and srpmd_candidate_path_active == 1
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: 'No list of the active path of color {{ $labels.color }} to {{ $labels.endpoint }} answers probes'
+
+      - alert: SrpmdPolicyInvalid
+        expr: max without (candidate_path, path_id) (srpmd_candidate_path_valid) == 0
+        for: 1m
+        labels: {severity: critical}
+        annotations:
+          summary: 'No first segment of color {{ $labels.color }} to {{ $labels.endpoint }} resolves'
+
+      - alert: SrpmdSegmentListAnomalous
+        expr: srpmd_segment_list_anomalous == 1 and srpmd_segment_list_up == 1
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: 'List {{ $labels.segment_list_id }} of color {{ $labels.color }} to {{ $labels.endpoint }} carries the A bit'
+
+      - alert: SrpmdEcmpFlowsBroken
+        expr: srpmd_segment_list_ecmp_flows{state="broken"} > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $value }} ECMP flows of color {{ $labels.color }} to {{ $labels.endpoint }} lose every probe'
+
+  - name: srpmd-daemon
+    rules:
+      - alert: SrpmdUnreachable
+        expr: up{job="srpmd"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: 'srpmd at {{ $labels.instance }} cannot be scraped'
+
+      - alert: SrpmdNeighborDown
+        expr: srpmd_neighbor_up == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: 'The BGP session to {{ $labels.neighbor }} is down, so it gets no metrics'
+
+      - alert: SrpmdOverloaded
+        expr: srpmd_probe_stretch_ratio > 1 or rate(srpmd_probe_events_dropped_total[5m]) > 0
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: 'srpmd cannot keep the configured probe rate'
+
+      - alert: SrpmdTelemetryDropped
+        expr: increase(srpmd_telemetry_events_dropped_total[10m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: 'Telemetry events are being dropped; check the reader or the disk'
+
+      - alert: SrpmdReloadRejected
+        expr: increase(srpmd_reloads_rejected_total[30m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: 'srpmd rejected a configuration, and kept the one before'
