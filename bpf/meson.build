@@ -5,7 +5,7 @@ bpftool = find_program('bpftool', '/usr/sbin/bpftool')
 multiarch = run_command(meson.get_compiler('cpp').cmd_array(), '-print-multiarch', check: false).stdout().strip()
 
 bpf_object = custom_target(input: 'srpmd.bpf.c', output: 'srpmd.debug.o', depfile: 'srpmd.debug.d',
-  command: [find_program('clang'), '-target', 'bpf', '-mcpu=v2', '-std=gnu11', '-O2', '-g', '-fno-strict-aliasing',
+  command: [find_program('clang'), '-target', 'bpf', '-mcpu=v3', '-std=gnu11', '-O2', '-g', '-fno-strict-aliasing',
     '-Wall', '-Wextra', get_option('werror') ? ['-Werror'] : [],
     '-fdebug-prefix-map=@0@=.'.format(meson.project_build_root()),
     '-idirafter', '/usr/include' / multiarch, '-idirafter', libbpf.get_variable('includedir'),

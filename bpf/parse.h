@@ -37,14 +37,25 @@ struct datagram {
     bool explicit_null; ///< it is the only label
 };
 
-/// Four octets in host order, or zero past the end of the packet.
-static __always_inline __u32 word_at(struct __sk_buff* skb, __u64 offset) {
-    const __be32* direct = (void*)(long)skb->data + offset;
-    if (__builtin_expect((void*)(direct + 1) <= (void*)(long)skb->data_end, 1))
-        return bpf_ntohl(*direct);
-    __be32 paged; // the helper zeroes it when it fails
-    bpf_skb_load_bytes(skb, offset, &paged, sizeof(paged));
-    return bpf_ntohl(paged);
+struct reader {
+    struct __sk_buff* skb;
+    bool direct; ///< several times faster, but it sees only the linear part of the packet
+    bool missed; ///< a direct read went past that part
+};
+
+/// Four octets in host order, or zero if they are out of reach.
+static __always_inline __u32 word_at(struct reader* in, __u64 offset) {
+    if (!in->direct) {
+        __be32 copy; // the helper zeroes it when it fails
+        bpf_skb_load_bytes(in->skb, offset, &copy, sizeof(copy));
+        return bpf_ntohl(copy);
+    }
+    // A pointer kept from one word to the next would carry its checked range along, and multiply the verifier's work.
+    const __be32* word = (void*)(long)*(volatile __u32*)&in->skb->data + offset;
+    if ((void*)(word + 1) <= (void*)(long)in->skb->data_end)
+        return bpf_ntohl(*word);
+    in->missed = true;
+    return 0;
 }
 
 /// Returns an octet unchanged, but the verifier no longer knows its value: it does not follow byte swaps. Otherwise it
@@ -55,10 +66,10 @@ static __always_inline __u64 unknown_to_verifier(__u64 octet) {
 }
 
 /// The size of the label stack at `start`, or 0 if it has no bottom in reach.
-static __always_inline __u64 label_stack_size(struct __sk_buff* skb, __u64 start) {
+static __always_inline __u64 label_stack_size(struct reader* in, __u64 start) {
 #pragma nounroll
-    for (__u64 size = 0; size < MAX_LABELS * LABEL_SIZE; size += LABEL_SIZE)
-        if (word_at(skb, start + size) & 0x100)
+    for (__u64 size = 0; size < MAX_LABELS * LABEL_SIZE && !in->missed; size += LABEL_SIZE)
+        if (word_at(in, start + size) & 0x100)
             return size + LABEL_SIZE;
     return 0;
 }
@@ -71,44 +82,44 @@ struct ip_layer {
 };
 
 /// Fails on IPv4 options and fragments.
-static __always_inline bool read_ip(struct __sk_buff* skb, __u64 offset, bool v6, struct ip_layer* layer) {
-    const __u32 first = word_at(skb, offset);
-    const __u32 second = word_at(skb, offset + 4);
+static __always_inline bool read_ip(struct reader* in, __u64 offset, bool v6, struct ip_layer* layer) {
+    const __u32 first = word_at(in, offset);
+    const __u32 second = word_at(in, offset + 4);
     if (v6) {
         *layer = (struct ip_layer){offset + IPV6_SIZE, offset + IPV6_SIZE + (second >> 16), second >> 8 & 0xff};
         return first >> 28 == 6;
     }
-    *layer = (struct ip_layer){offset + IPV4_SIZE, offset + (first & 0xffff), word_at(skb, offset + 8) >> 16 & 0xff};
+    *layer = (struct ip_layer){offset + IPV4_SIZE, offset + (first & 0xffff), word_at(in, offset + 8) >> 16 & 0xff};
     return first >> 24 == 0x45 && (second & 0x3fff) == 0;
 }
 
 /// True only for a whole datagram whose headers all agree on where it ends. `link_size` is that of the link's header.
-static __always_inline bool parse(struct __sk_buff* skb, __u64 link_size, struct datagram* found) {
-    const __u32 ethertype = skb->protocol;
+static __always_inline bool parse(struct reader* in, __u64 link_size, struct datagram* found) {
+    const __u32 ethertype = in->skb->protocol;
     __u64 offset = link_size;
     bool v6 = ethertype == bpf_htons(ETH_P_IPV6);
     found->labelled = ethertype == bpf_htons(ETH_P_MPLS_UC);
     found->explicit_null = false;
     if (found->labelled) {
-        const __u64 stack = unknown_to_verifier(label_stack_size(skb, link_size));
+        const __u64 stack = unknown_to_verifier(label_stack_size(in, link_size));
         if (stack == 0)
             return false;
-        const __u32 top = word_at(skb, link_size) >> 12;
+        const __u32 top = word_at(in, link_size) >> 12;
         found->explicit_null = stack == LABEL_SIZE && (top == 0 || top == 2); // RFC 3032 section 2.1
         offset += stack;
-        v6 = word_at(skb, offset) >> 28 == 6;
+        v6 = word_at(in, offset) >> 28 == 6;
     } else if (!v6 && ethertype != bpf_htons(ETH_P_IP)) {
         return false;
     }
 
     struct ip_layer layer;
-    if (!read_ip(skb, offset, v6, &layer))
+    if (!read_ip(in, offset, v6, &layer))
         return false;
     found->outer = found->ip = offset;
     found->segments_left = 0;
     const __u64 end = layer.end;
     if (v6 && layer.protocol == IPPROTO_ROUTING) { // RFC 8754 section 2
-        const __u32 srh = word_at(skb, layer.payload);
+        const __u32 srh = word_at(in, layer.payload);
         if ((srh >> 8 & 0xff) != SEGMENT_ROUTING)
             return false;
         found->segments_left = srh & 0xff;
@@ -118,14 +129,14 @@ static __always_inline bool parse(struct __sk_buff* skb, __u64 link_size, struct
     if (v6 && (layer.protocol == IPPROTO_IPV6 || layer.protocol == IPPROTO_IPIP)) {
         v6 = layer.protocol == IPPROTO_IPV6;
         found->ip = layer.payload;
-        if (!read_ip(skb, layer.payload, v6, &layer) || layer.end != end)
+        if (!read_ip(in, layer.payload, v6, &layer) || layer.end != end)
             return false;
     }
     if (layer.protocol != IPPROTO_UDP)
         return false;
 
-    const __u32 ports = word_at(skb, layer.payload);
-    const __u32 rest = word_at(skb, layer.payload + 4);
+    const __u32 ports = word_at(in, layer.payload);
+    const __u32 rest = word_at(in, layer.payload + 4);
     const __u32 length = rest >> 16;
     found->v6 = v6;
     found->udp = layer.payload;
@@ -133,5 +144,5 @@ static __always_inline bool parse(struct __sk_buff* skb, __u64 link_size, struct
     found->source_port = ports >> 16;
     found->destination_port = ports & 0xffff;
     found->checksum = rest & 0xffff;
-    return length > UDP_SIZE && layer.payload + length == end && end <= skb->len;
+    return length > UDP_SIZE && layer.payload + length == end && end <= in->skb->len;
 }

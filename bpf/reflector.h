@@ -255,8 +255,8 @@ static __always_inline int answer(struct __sk_buff* skb, __u64 link_size, struct
     return tlvs.same_link ? send_on_same_link(skb, link_size) : send_by_route(skb, link_size, &route);
 }
 
-static __always_inline int receive_probe(struct __sk_buff* skb, __u64 link_size, struct datagram* probe,
-                                         const struct envelope* envelope, __u64 now) {
+static __noinline int receive_probe(struct __sk_buff* skb, __u64 link_size, struct datagram* probe,
+                                    const struct envelope* envelope, __u64 now) {
     const __u32 ifindex = skb->ifindex;
     if (probe->segments_left || probe->ip != probe->outer ||
         (probe->labelled && !(link_size && probe->explicit_null)) || ifindex == LOOPBACK_IFINDEX ||

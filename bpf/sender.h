@@ -53,8 +53,8 @@ static __always_inline bool checksum_is_good(const struct datagram* reply, const
 }
 
 /// Takes a reply that the kernel would only deliver, and leaves it any other after noting the time.
-static __always_inline int receive_reply(struct __sk_buff* skb, __u64 link_size, struct datagram* reply,
-                                         const struct envelope* envelope, __u64 now) {
+static __noinline int receive_reply(struct __sk_buff* skb, __u64 link_size, struct datagram* reply,
+                                    const struct envelope* envelope, __u64 now) {
     const bool tunnelled = reply->ip != reply->outer;
     // While segments are left, the destination is the first entry of the SRH.
     if (reply->segments_left && !tunnelled ? !is_local_ipv6_at(skb, reply->ip + IPV6_SIZE + SRH_SIZE)
@@ -63,12 +63,14 @@ static __always_inline int receive_reply(struct __sk_buff* skb, __u64 link_size,
 
     struct srpmd_arrival arrival;
     __builtin_memset(&arrival, 0, sizeof(arrival));
-    __u64 size = reply->payload_size;
-    barrier_var(size); // or the compiler checks one register and passes another, which the verifier refuses
-    if (size > SRPMD_MAX_PAYLOAD)
-        size = SRPMD_MAX_PAYLOAD;
-    barrier_var(size);
-    if (size < 1 || bpf_skb_load_bytes(skb, reply->udp + UDP_SIZE, arrival.payload, size))
+    // The verifier must see that the size is not zero, and the compiler must pass on the register that it checked.
+    __u64 last = reply->payload_size - 1;
+    barrier_var(last);
+    if (last >= SRPMD_MAX_PAYLOAD)
+        last = SRPMD_MAX_PAYLOAD - 1;
+    barrier_var(last);
+    const __u64 size = last + 1;
+    if (bpf_skb_load_bytes(skb, reply->udp + UDP_SIZE, arrival.payload, size))
         return NEXT_PROGRAM;
 
     const bool finished = !reply->segments_left && (!reply->labelled || reply->explicit_null) &&

@@ -7,29 +7,57 @@
 
 char licence[] SEC("license") = "Dual MIT/GPL";
 
+struct headers {
+    struct datagram datagram;
+    struct envelope envelope;
+};
+
+/// Holds the headers of the packet in hand. The stack is too small, and the verifier would check what follows the
+/// parser once for each encapsulation if it could see them.
+struct {
+    __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);
+    __uint(max_entries, 1);
+    __type(key, __u32);
+    __type(value, struct headers);
+} workspace SEC(".maps");
+
 static __always_inline int egress(struct __sk_buff* skb, __u64 link_size) {
+    struct reader in = {.skb = skb};
     struct datagram probe;
-    if (is_our_probe(skb) && parse(skb, link_size, &probe))
+    if (is_our_probe(skb) && parse(&in, link_size, &probe))
         report_departure(skb, &probe);
     return NEXT_PROGRAM;
 }
 
-static __always_inline int ingress(struct __sk_buff* skb, __u64 link_size) {
-    struct datagram datagram;
-    if (!parse(skb, link_size, &datagram))
-        return NEXT_PROGRAM;
-    const __u32 port = datagram.destination_port;
-    const bool reply = port == settings.reply_port;
-    // A tagged frame comes by again, on its VLAN's own device.
-    if ((!reply && port != settings.reflector_port) || port == 0 || skb->pkt_type != PACKET_HOST || skb->vlan_present)
-        return NEXT_PROGRAM;
+static __always_inline bool is_our_port(__u32 port) {
+    return (port == settings.reply_port || port == settings.reflector_port) && port != 0;
+}
 
+/// All that other traffic costs. It keeps nothing of what it reads, which leaves it few instructions.
+static __always_inline bool is_foreign(struct __sk_buff* skb, __u64 link_size) {
+    struct reader in = {.skb = skb, .direct = true};
+    struct datagram datagram;
+    return !(parse(&in, link_size, &datagram) && is_our_port(datagram.destination_port)) && !in.missed;
+}
+
+static __noinline int receive(struct __sk_buff* skb, __u64 link_size) {
     const __u64 now = bpf_ktime_get_ns();
-    struct envelope envelope;
-    if (!read_envelope(skb, &datagram, &envelope))
+    const __u32 only = 0;
+    struct headers* found = bpf_map_lookup_elem(&workspace, &only);
+    struct reader in = {.skb = skb};
+    if (!found || !parse(&in, link_size, &found->datagram) || !is_our_port(found->datagram.destination_port) ||
+        !read_envelope(skb, &found->datagram, &found->envelope))
         return NEXT_PROGRAM;
-    return reply ? receive_reply(skb, link_size, &datagram, &envelope, now)
-                 : receive_probe(skb, link_size, &datagram, &envelope, now);
+    if (found->datagram.destination_port == settings.reply_port)
+        return receive_reply(skb, link_size, &found->datagram, &found->envelope, now);
+    return receive_probe(skb, link_size, &found->datagram, &found->envelope, now);
+}
+
+static __always_inline int ingress(struct __sk_buff* skb, __u64 link_size) {
+    // A tagged frame comes by again, on its VLAN's own device.
+    if (is_foreign(skb, link_size) || skb->pkt_type != PACKET_HOST || skb->vlan_present)
+        return NEXT_PROGRAM;
+    return receive(skb, link_size);
 }
 
 SEC("tc") int srpmd_in(struct __sk_buff* skb) {
