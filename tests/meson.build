@@ -1,5 +1,6 @@
 subdir('unit')
 subdir('lab/host')
+subdir('bpf')
 
 # Meson takes status 77 for a skip, which CI does not allow.
 as_root = '''
