@@ -10,13 +10,10 @@ using Words = std::vector<std::string>;
 
 int collect(const Words& words);
 int decode(const Words& words);
-<<<<<<< HEAD
 int schema(const Words& words);
-=======
 int doctor(const Words& words);
 int reload(const Words& words);
 int show(const Words& words);
 int watch(const Words& words);
->>>>>>> 2dd33a0 (Let an operator inspect the daemon and check the host)
 
 } // namespace srpmd::ctl
