@@ -39,7 +39,8 @@ struct Lab : Namespace {
     bool eventually(const std::function<bool()>& condition) {
         bool met = condition();
         const auto subscription = network.subscribe([&] {
-            if ((met = condition()))
+            met = condition();
+            if (met)
                 loop.stop();
         });
         Timer patience(loop, [&] { loop.stop(); });

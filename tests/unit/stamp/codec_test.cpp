@@ -217,9 +217,9 @@ TEST_CASE("compressed lists visit their nodes in order, by the rules of RFC 9800
 
         std::vector<Address> visited;
         for (const Address& container : containers)
-            for (Reader in = Reader(container.bytes()).skip(4); const uint16_t csid = in.u16();) {
+            for (Reader in = Reader(container.bytes()).skip(4); Reader(in).u16() != 0;) {
                 Bytes sid;
-                Writer(sid).bytes(container.bytes().first(4)).u16(csid).zeros(10);
+                Writer(sid).bytes(container.bytes().first(4)).u16(in.u16()).zeros(10);
                 visited.push_back(*Address::from(sid));
             }
         CHECK(visited == path.sids);
