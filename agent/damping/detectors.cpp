@@ -6,6 +6,9 @@
 namespace srpmd::damping {
 namespace {
 
+/// So many losses give their ratio to within about 30 %.
+constexpr uint32_t enough_episodes = 12;
+
 bool is_sustained(uint32_t probes, Duration time) {
     return probes >= sustained_probes && time >= sustained_time;
 }
@@ -120,7 +123,7 @@ bool LossDetector::add(const stamp::Outcome& outcome, const Samples& level, cons
     // Only a loss that begins an episode can end the count, so a list that is dying is left to liveness.
     if (std::exchange(last_lost_, outcome.sequence) == outcome.sequence - 1)
         return false;
-    return is_sustained(++episodes_, age) && round_trip().mean() > bound &&
+    return ++episodes_ >= enough_episodes && age >= sustained_time && round_trip().mean() > bound &&
            is_news(stamp::loss, level, round_trip(), settings);
 }
 

@@ -7,10 +7,6 @@
 
 namespace srpmd::damping {
 
-/// A level is sustained once it has held for so many probes and so long. Less is a burst in some queue.
-constexpr uint32_t sustained_probes = 8;
-constexpr Duration sustained_time = 500ms;
-
 /// A reply's delays in microseconds, by direction; NaN for a one-way delay that it did not give.
 using Delays = std::array<float, directions.size()>;
 
@@ -23,6 +19,7 @@ public:
     void watch(double bound);
     /// True when the run is sustained.
     bool add(Delays delays, Time sent);
+    bool in_run() const { return count_ > 0; }
     /// The new level, unmoved by a burst within the run.
     Directions level(const Settings& settings) const;
 

@@ -13,6 +13,11 @@ double absolute_minimum(Metric metric, const Settings& settings) {
     return metric == stamp::loss ? settings.min_loss_change : microseconds(settings.min_delay_change);
 }
 
+double least_change(Metric metric, double level, const Settings& settings) {
+    constexpr double rounding = 1e-6;
+    return std::max({level * settings.threshold / 100, absolute_minimum(metric, settings), rounding});
+}
+
 /// Kullback-Leibler, between two loss ratios. Twice its sum over the probes is the square of a z-score, but it stays
 /// right for the handful of losses that a window holds.
 double divergence(double seen, double expected) {
@@ -33,9 +38,7 @@ bool loss_stands_out(double level, const Samples& samples, const Settings& setti
 double change(Metric metric, const Samples& level, const Samples& samples, const Settings& settings) {
     if (level.empty() || samples.empty())
         return 0;
-    constexpr double rounding = 1e-6;
-    return (samples.mean() - level.mean()) /
-           std::max({level.mean() * settings.threshold / 100, absolute_minimum(metric, settings), rounding});
+    return (samples.mean() - level.mean()) / least_change(metric, level.mean(), settings);
 }
 
 bool stands_out(Metric metric, const Samples& level, const Samples& samples, const Settings& settings) {
@@ -43,11 +46,15 @@ bool stands_out(Metric metric, const Samples& level, const Samples& samples, con
         return true;
     if (metric == stamp::loss)
         return loss_stands_out(level.mean(), samples, settings);
-    // Each delay enters two differences, so only half of the variation's samples are independent.
-    const double independent = metric == stamp::variation ? samples.count / 2 : samples.count;
-    // A window without spikes has not shown that they are over, hence the larger deviation.
-    return std::abs(samples.mean() - level.mean()) * std::sqrt(independent) >=
-           standard_errors * std::max(level.deviation(), samples.deviation());
+    if (samples.count < sustained_probes) // too few to tell their own noise
+        return false;
+    // A window without spikes has not shown that they are over, hence the larger deviation. Spikes come in bursts, and
+    // each delay enters two differences, so only half of the samples count as independent.
+    const double error = std::max(level.deviation(), samples.deviation()) / std::sqrt(samples.count / 2);
+    // Variation is mostly made of rare spikes. Unless the whole change is shown, it wanders from one lucky estimate to
+    // the next.
+    const double margin = metric == stamp::variation ? least_change(metric, level.mean(), settings) : 0;
+    return std::abs(samples.mean() - level.mean()) >= margin + standard_errors * error;
 }
 
 bool is_news(Metric metric, const Samples& level, const Samples& samples, const Settings& settings) {

@@ -12,6 +12,10 @@ using stamp::Samples;
 
 inline constexpr std::array directions{stamp::round_trip, stamp::forward};
 
+/// A level is sustained once it has held for so many probes and so long. Less is a burst in some queue.
+constexpr uint32_t sustained_probes = 8;
+constexpr Duration sustained_time = 500ms;
+
 /// How far `samples` lie above `level`, in units of the smallest change that counts: the greater of `threshold` and
 /// the absolute minimum. Negative below it, and 0 if either is empty.
 double change(Metric metric, const Samples& level, const Samples& samples, const Settings& settings);

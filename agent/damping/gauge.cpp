@@ -20,8 +20,8 @@ bool is_calm(const Samples& samples, const config::Bounds& bounds) {
 
 } // namespace
 
-void Gauge::Stretch::add(const Directions& window, Time start) {
-    since = std::min(since, start);
+void Gauge::Stretch::add(const Directions& window, Time end) {
+    since = std::min(since, end);
     for (const Direction direction : directions)
         values[direction].merge(window[direction]);
 }
@@ -33,11 +33,11 @@ void Gauge::start(const Directions& window, Time end, const Settings& settings) 
     jumped_ = false;
 }
 
-News Gauge::judge(const Directions& window, Span span, const Settings& settings) {
+News Gauge::judge(const Directions& window, Time end, const Settings& settings) {
     const bool jumped = std::exchange(jumped_, false);
     for (const Direction direction : directions)
         if (!window[direction].empty())
-            sampled_[direction] = span.end;
+            sampled_[direction] = end;
     if (window[round_trip].empty() || (jumped && change(metric_, level_[round_trip], window[round_trip], settings) < 0))
         return {};
 
@@ -47,12 +47,12 @@ News Gauge::judge(const Directions& window, Span span, const Settings& settings)
         return Reason::anomaly;
     }
 
-    extend_streak(window, span.start, settings);
-    const bool haul_differs = extend_haul(window, span, settings);
+    extend_streak(window, end, settings);
+    const bool haul_differs = extend_haul(window, end, settings);
     const Directions* news = nullptr;
     if (shows(Side::worse, window, settings))
         news = &window;
-    else if (side_ == Side::worse ? shows(side_, streak_.values, settings) : proven_at(settings) <= span.end)
+    else if (side_ == Side::worse ? shows(side_, streak_.values, settings) : proven_at(settings) <= end)
         news = &streak_.values;
     if (news && is_urgent(*news, settings)) {
         accept(*news);
@@ -65,7 +65,7 @@ News Gauge::judge(const Directions& window, Span span, const Settings& settings)
         news = &haul_.values;
     if (news)
         waiting_ = std::make_unique<Waiting>(Waiting{*news});
-    lower_flags(window, span, settings);
+    lower_flags(window, end, settings);
     return {};
 }
 
@@ -100,13 +100,13 @@ bool Gauge::raise_flags(const Directions& values, const Settings& settings) {
 }
 
 // RFC 8570 section 5, item 4.
-void Gauge::lower_flags(const Directions& window, Span span, const Settings& settings) {
+void Gauge::lower_flags(const Directions& window, Time end, const Settings& settings) {
     for (const Direction direction : directions) {
         Flag& flag = flags_[direction];
         if (!flag.set || window[direction].empty() || !is_calm(window[direction], *settings.anomaly[metric_]))
             continue;
-        flag.calm_since = std::min(flag.calm_since, span.start);
-        if (span.end - flag.calm_since < settings.advertise_interval)
+        flag.calm_since = std::min(flag.calm_since, end);
+        if (end - flag.calm_since < settings.advertise_interval)
             continue;
         if (!waiting_)
             waiting_ = std::make_unique<Waiting>();
@@ -115,7 +115,7 @@ void Gauge::lower_flags(const Directions& window, Span span, const Settings& set
     }
 }
 
-void Gauge::extend_streak(const Directions& window, Time start, const Settings& settings) {
+void Gauge::extend_streak(const Directions& window, Time end, const Settings& settings) {
     // Half a threshold is enough to belong, so that noise does not break up a change that only just counts.
     const auto beyond = [&](double sign) {
         return in_either(
@@ -124,21 +124,26 @@ void Gauge::extend_streak(const Directions& window, Time start, const Settings& 
     const Side side = beyond(+1) ? Side::worse : beyond(-1) ? Side::better : Side::neither;
     if (std::exchange(side_, side) != side || side == Side::neither)
         streak_ = {};
-    // If the level has moved again, an average with the earlier windows would be a value that the path never had.
-    if (in_either([&](Direction way) { return is_news(metric_, streak_.values[way], window[way], settings); }))
+    // If the level has moved again, or drifts, an average with the earlier windows would lag behind it.
+    const bool moved =
+        in_either([&](Direction way) { return is_news(metric_, streak_.values[way], window[way], settings); });
+    if (moved || (streak_.since <= end - settings.advertise_interval && !passes_threshold(streak_.values, settings)))
         streak_.values = {};
-    streak_.add(window, start);
+    streak_.add(window, end);
 }
 
 // A difference that chance might still explain keeps the haul growing, so any real one is told in the end.
-bool Gauge::extend_haul(const Directions& window, Span span, const Settings& settings) {
-    haul_.add(window, span.start);
-    if (span.end - haul_.since < long_haul * settings.advertise_interval)
+bool Gauge::extend_haul(const Directions& window, Time end, const Settings& settings) {
+    haul_.add(window, end);
+    if (end - haul_.since < long_haul * settings.advertise_interval)
         return false;
-    if (!in_either(
-            [&](Direction way) { return std::abs(change(metric_, level_[way], haul_.values[way], settings)) > 1; }))
+    if (!passes_threshold(haul_.values, settings))
         haul_ = {};
     return shows(Side::worse, haul_.values, settings) || shows(Side::better, haul_.values, settings);
+}
+
+bool Gauge::passes_threshold(const Directions& values, const Settings& settings) const {
+    return in_either([&](Direction way) { return std::abs(change(metric_, level_[way], values[way], settings)) > 1; });
 }
 
 bool Gauge::shows(Side side, const Directions& values, const Settings& settings) const {

@@ -9,11 +9,6 @@ namespace srpmd::damping {
 /// How many advertise-intervals a list's past counts for.
 constexpr int long_haul = 10;
 
-struct Span {
-    Time start;
-    Time end;
-};
-
 class Gauge {
 public:
     explicit Gauge(Metric metric) : metric_(metric) {}
@@ -24,7 +19,7 @@ public:
     /// Takes a list's first window as it is.
     void start(const Directions& window, Time end, const Settings& settings);
     /// Weighs a window. Urgent news moves the level at once, and is returned; other news waits for release().
-    News judge(const Directions& window, Span span, const Settings& settings);
+    News judge(const Directions& window, Time end, const Settings& settings);
     /// Moves the level to what a detector found in the middle of a window.
     Reason jump(const Directions& values, const Settings& settings);
     /// Takes out what has had no sample since `cutoff`, and says whether there was any.
@@ -45,13 +40,13 @@ private:
     /// Consecutive windows taken together.
     struct Stretch {
         Directions values{};
-        Time since = never;
+        Time since = never; ///< the end of the first, since what they show may have begun late in it
 
-        void add(const Directions& window, Time start);
+        void add(const Directions& window, Time end);
     };
     struct Flag {
         bool set = false;
-        Time calm_since = never;
+        Time calm_since = never; ///< likewise
     };
     struct Waiting {
         Directions values;
@@ -60,9 +55,10 @@ private:
 
     void accept(const Directions& values);
     bool raise_flags(const Directions& values, const Settings& settings);
-    void lower_flags(const Directions& window, Span span, const Settings& settings);
-    void extend_streak(const Directions& window, Time start, const Settings& settings);
-    bool extend_haul(const Directions& window, Span span, const Settings& settings);
+    void lower_flags(const Directions& window, Time end, const Settings& settings);
+    void extend_streak(const Directions& window, Time end, const Settings& settings);
+    bool extend_haul(const Directions& window, Time end, const Settings& settings);
+    bool passes_threshold(const Directions& values, const Settings& settings) const;
     bool shows(Side side, const Directions& values, const Settings& settings) const;
     bool is_urgent(const Directions& values, const Settings& settings) const;
 

@@ -109,7 +109,7 @@ News List::judge(const stamp::Measurement& window, Span span) {
     if (standing_ == Standing::measured) {
         for (const Metric metric : stamp::metrics) {
             Gauge& gauge = gauges_[metric];
-            const News urgent = gauge.judge(values[metric], span, *settings_);
+            const News urgent = gauge.judge(values[metric], span.end, *settings_);
             if (urgent && metric == stamp::loss)
                 loss_ = {};
             news = gravest(news, if_carried(metric, urgent));

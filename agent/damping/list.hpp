@@ -31,6 +31,8 @@ public:
 
     /// The news that waits for advertise-interval.
     News waiting() const;
+    /// The latest replies may be the start of a step.
+    bool rising() const { return step_.in_run(); }
     /// Brings told() up to date, with the news that was waiting.
     void publish();
     const Told& told() const { return told_; }
@@ -47,6 +49,11 @@ public:
     Time proven_at() const;
 
 private:
+    struct Span {
+        Time start;
+        Time end;
+    };
+
     News detect(const stamp::Outcome& outcome);
     News judge(const stamp::Measurement& window, Span span);
     News expire(Time now);

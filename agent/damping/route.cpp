@@ -46,6 +46,7 @@ struct Route::State {
 
     News owed;
     bool reconfigured = false; ///< told() has changed since the last decision
+    bool deferred = false;     ///< the review was put off
     Time urgent = never;       ///< when to decide what is owed
     Time review = never;       ///< when to look for news that waits for advertise-interval
     std::optional<std::pair<Time, Reason>> last;
@@ -105,12 +106,20 @@ void Route::State::owe(Reason reason, const List& list, Time now) {
 }
 
 void Route::State::decide(Time now) {
+    const bool may_defer = !std::exchange(deferred, false) && !owed;
     News reason = std::exchange(owed, std::nullopt);
     urgent = review = never;
     for (const Entry& entry : entries)
         reason = gravest(reason, entry.list.waiting());
     if (!reason) // the news that was waiting is no longer true
         return;
+    // What has waited for so long can wait a second more, rather than keep a step waiting for that second.
+    const auto rising = [](const Entry& entry) { return entry.list.rising(); };
+    if (may_defer && std::ranges::any_of(entries, rising)) {
+        deferred = true;
+        review = now + least_spacing;
+        return;
+    }
 
     const bgpls::Performance path_before = told();
     bool changed = std::exchange(reconfigured, false);
