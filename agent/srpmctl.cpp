@@ -21,6 +21,7 @@ constexpr Command commands[] = {
     {"collect", collect, "receive BGP-LS and print the routes"},
     {"decode", decode, "print a BGP message given in hex"},
     {"schema", schema, "describe every key of the configuration"},
+    {"replay", replay, "try damping settings on recorded probes"},
 };
 
 std::string usage() {

@@ -15,5 +15,6 @@ int doctor(const Words& words);
 int reload(const Words& words);
 int show(const Words& words);
 int watch(const Words& words);
+int replay(const Words& words);
 
 } // namespace srpmd::ctl

@@ -3,3 +3,4 @@ agent_sources += files('bgp_events.cpp', 'bgp_flags.cpp', 'bgp_text.cpp', 'colle
 agent_sources += files('client.cpp', 'control_server.cpp', 'counters.cpp', 'doctor.cpp', 'http.cpp',
   'metrics_server.cpp', 'prometheus.cpp', 'protocol.cpp', 'query.cpp', 'reading.cpp', 'request_server.cpp', 'show.cpp',
   'show_json.cpp', 'show_text.cpp', 'watch.cpp')
+agent_sources += files('recording.cpp', 'replay.cpp', 'replayer.cpp')

@@ -34,7 +34,7 @@ std::string liveness(WallTime time, const Subject& subject, bool up, std::string
 std::string neighbor(WallTime time, const Address& address, std::string_view state, std::string_view reason);
 /// An empty `error` means that it was applied.
 std::string config(WallTime time, std::string_view error);
-/// `settled` is the time that damping::Route::add() was given; `lists` is how many the route has with a weight.
+/// `settled` is the time that damping::Route::add() was given; `lists` is how many of the route's are probed.
 /// Empty for a stray, which is no probe and has no part in any decision.
 std::string probe(const stamp::Clock& clock, const Subject& subject, size_t lists, const stamp::Outcome& outcome,
                   Time settled);
