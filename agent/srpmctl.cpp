@@ -18,8 +18,9 @@ constexpr Command commands[] = {
     {"watch", watch, "a live table of what is probed"},
     {"reload", reload, "have the daemon read its file again"},
     {"doctor", doctor, "check this host, and say what to change"},
+    {"probe", probe_path, "ping for a segment list; needs no daemon"},
     {"collect", collect, "receive BGP-LS and print the routes"},
-    {"decode", decode, "print a BGP message given in hex"},
+    {"decode", decode, "print a BGP message given in hex, or the STAMP packets of a capture"},
     {"schema", schema, "describe every key of the configuration"},
     {"replay", replay, "try damping settings on recorded probes"},
 };

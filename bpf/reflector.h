@@ -259,12 +259,15 @@ static __noinline int receive_probe(struct __sk_buff* skb, __u64 link_size, stru
                                     const struct envelope* envelope, __u64 now) {
     const __u32 ifindex = skb->ifindex;
     if (probe->segments_left || probe->ip != probe->outer ||
-        (probe->labelled && !(link_size && probe->explicit_null)) || ifindex == LOOPBACK_IFINDEX ||
-        bpf_map_lookup_elem(&exempt_links, &ifindex))
+        (probe->labelled && !(link_size && probe->explicit_null)) || bpf_map_lookup_elem(&exempt_links, &ifindex))
         return NEXT_PROGRAM;
     const __be32 own_ipv4 = settings.own_ipv4;
     const bool for_any_node = !probe->v6 && bpf_ntohl(envelope->destination.words[0]) >> 24 == 127;
     if (for_any_node ? !own_ipv4 : !is_local(&envelope->destination))
+        return NEXT_PROGRAM;
+    // The loopback device carries this host's own traffic, and what the kernel has popped its last label from.
+    if (ifindex == LOOPBACK_IFINDEX &&
+        !(for_any_node && is_ordinary(&envelope->source) && !is_local(&envelope->source)))
         return NEXT_PROGRAM;
     if (link_size && probe->labelled && !pop_label(skb, probe))
         return CONSUME;

@@ -234,8 +234,6 @@ std::optional<std::string> why_unusable(const SegmentList& list, const Address& 
         return fmt::format("encapsulation insert cannot reach the IPv4 endpoint {}; use encaps", endpoint.str());
     if (probing.mode != Mode::loopback || list.segments.empty())
         return std::nullopt;
-    if (srv6 && inserts && list.return_segments.empty())
-        return "in mode loopback, a probe over SIDs cannot come back; give return-segments, or encapsulation encaps";
     if (!list.return_segments.empty() && srv6 == list.return_segments.sids.empty())
         return "in mode loopback, segments and return-segments make one mixed list; give only SIDs or only labels";
     return std::nullopt;

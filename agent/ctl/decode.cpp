@@ -1,6 +1,7 @@
 // srpmctl decode: prints BGP messages given in hex.
 #include "agent/ctl/bgp_events.hpp"
 #include "agent/ctl/bgp_flags.hpp"
+#include "agent/ctl/captures.hpp"
 #include "agent/ctl/commands.hpp"
 #include "agent/os/socket.hpp"
 
@@ -65,18 +66,26 @@ std::string cut_short(View rest) {
 } // namespace
 
 int decode(const Words& words) {
-    const std::vector<Flag> flags = with_decoding_flags({});
+    const std::vector<Flag> flags =
+        with_decoding_flags({{"reflector-port", "PORT", "where the test packets of a capture go (862)"}});
     const Arguments arguments = parse_arguments(words, flags, SIZE_MAX);
     if (arguments.has("help")) {
         fmt::print(
             "Usage: srpmctl decode [flags] [HEX | FILE]\n\n"
-            "Prints BGP messages given in hex, headers included. With no argument it reads standard input.\n\n{}",
+            "Prints BGP messages given in hex, headers included, or the STAMP packets in a pcap or pcapng file.\n"
+            "With no argument it reads standard input.\n\n{}",
             describe_flags(flags));
         return 0;
     }
     const bgpls::RoundTripCodes codes = round_trip_codes(arguments);
     const bool json = wants_json(arguments);
-    const Bytes input = parse_hex(input_text(arguments.operands));
+    std::string text = input_text(arguments.operands);
+    if (is_capture(text)) {
+        print_capture(std::move(text),
+                      whole_number("reflector-port", arguments.get("reflector-port", "862"), 1, UINT16_MAX), json);
+        return 0;
+    }
+    const Bytes input = parse_hex(text);
     if (input.empty())
         throw BadInput("the input is empty; give a BGP message in hex");
 

@@ -15,11 +15,11 @@ namespace po = boost::program_options;
 po::options_description description(const std::vector<Flag>& flags) {
     po::options_description options(110, 70);
     for (const Flag& flag : flags) {
+        const std::string names = flag.letter ? flag.name + ',' + flag.letter : flag.name;
         if (flag.value.empty())
-            options.add_options()(flag.name.c_str(), flag.help.c_str());
+            options.add_options()(names.c_str(), flag.help.c_str());
         else
-            options.add_options()(flag.name.c_str(), po::value<std::string>()->value_name(flag.value),
-                                  flag.help.c_str());
+            options.add_options()(names.c_str(), po::value<std::string>()->value_name(flag.value), flag.help.c_str());
     }
     options.add_options()("help,h", "show this text and exit");
     return options;

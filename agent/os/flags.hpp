@@ -12,6 +12,7 @@ struct Flag {
     std::string value; ///< what --help calls its value; empty for a switch, which also takes --name=off
     std::string help;
     bool repeats = false;
+    char letter = 0; ///< its short form
 };
 
 struct Arguments {

@@ -23,7 +23,10 @@ constexpr Duration stall = 100ms;
 constexpr size_t slice = 256;
 /// Routers limit the rate of Packet Too Big, so the silence that follows one is put down to it for this long.
 constexpr Duration too_big_memory = 10s;
-constexpr Duration review_period = 5s;
+/// Overload is told after so long and so many missed turns, and a stretch once no more sessions are being opened.
+constexpr Duration review_period = 3s;
+constexpr uint64_t enough_missed = 100;
+constexpr Duration settling_time = 100ms;
 
 struct Launch {
     stamp::Headers headers;
@@ -37,6 +40,7 @@ struct Entry {
     Time wake; ///< its one valid place in the agenda
     Duration interval;
     Pace::Phase phase = 0;
+    uint64_t turns_left = UINT64_MAX;
     std::vector<Launch> launches;
     uint32_t payload_size = 0;
     uint32_t sequence = 0; ///< of the next probe
@@ -129,9 +133,11 @@ struct Prober::State {
     Time time;             ///< of the work in hand
     Time expected = never; ///< when the next tick should come
     Time resumed;          ///< when the last stall ended
+    Time joined;           ///< when the last session was opened
+    double announced_stretch = 1;
     ProberCounters counters;
     struct {
-        Time due;
+        Time since = now();
         uint64_t taken = 0;
         uint64_t missed = 0;
         double stretch = 1;
@@ -181,7 +187,7 @@ void Prober::State::resolve_some() {
         plan(id);
         if (entry.trouble == before)
             continue;
-        if (entry.refusal != Discard::none && entry.turn != never)
+        if (entry.refusal != Discard::none && entry.turns_left > 1)
             send(id); // its outcome takes the old values out now, not an interval later
         entry.client->resolution_changed();
     }
@@ -202,8 +208,7 @@ void Prober::State::tick() {
     }
     transmitter->flush();
     replies->read_events(); // while these sessions are in the cache
-    if (due >= turns.due)
-        review();
+    review();
 
     const bool busy = pace.wanted_rate() / pace.stretch() >= busy_rate;
     replies->set_wakeups(!busy);
@@ -231,7 +236,7 @@ void Prober::State::serve(Id id, Time due, bool may_expire) {
             ++turns.taken;
             send(id);
         }
-        entry.turn = pace.turn(entry.interval, entry.phase, due + 1ns);
+        entry.turn = entry.turns_left == 0 ? never : pace.turn(entry.interval, entry.phase, due + 1ns);
     }
     entry.wake = std::max(std::min(entry.turn, sender.session(id).deadline()), due + 1ns);
     schedule(id);
@@ -246,6 +251,7 @@ void Prober::State::send(Id id) {
     Entry& entry = *entries[id];
     stamp::Session& session = sender.session(id);
     const uint32_t sequence = entry.sequence++;
+    --entry.turns_left;
     if (entry.refusal != Discard::none)
         return settle(id, session.give_up(sender.send(id, time, {}), entry.refusal));
 
@@ -312,19 +318,23 @@ void Prober::State::settle(Id id, stamp::Outcome outcome) {
     entry.client->settled(outcome, time);
 }
 
-/// A host that cannot keep up serves its sessions in rotation, which stretches their intervals evenly.
 void Prober::State::review() {
+    if (time - joined > settling_time && std::abs(pace.stretch() / announced_stretch - 1) > 0.01) {
+        announced_stretch = pace.stretch();
+        if (announced_stretch > 1)
+            log::warning("{:.0f} probes a second exceed max-probe-rate: intervals are stretched {:.2f} times",
+                         pace.wanted_rate(), announced_stretch);
+    }
+    if (time - turns.since < review_period)
+        return;
+    // A host that cannot keep up serves its sessions in rotation, which stretches their intervals evenly.
     const auto taken = static_cast<double>(turns.taken);
-    const double stretch = taken > 0 ? (taken + static_cast<double>(turns.missed)) / taken : 1;
+    const double stretch =
+        taken > 0 && turns.missed >= enough_missed ? 1 + static_cast<double>(turns.missed) / taken : 1;
     if (stretch > 1.1 && turns.stretch <= 1.1)
-        log::warning("this host cannot send {:.0f} probes a second: intervals are {:.1f} times their settings",
+        log::warning("this host cannot send {:.0f} probes a second: intervals are stretched {:.2f} times",
                      pace.wanted_rate() / pace.stretch(), stretch * pace.stretch());
-    if (pace.stretch() > 1 && std::abs(pace.stretch() / counters.stretch - 1) > 0.01)
-        log::warning(
-            "{:.0f} probes a second exceed max-probe-rate: intervals are stretched to {:.2f} times their settings",
-            pace.wanted_rate(), pace.stretch());
-    counters.stretch = pace.stretch();
-    turns = {.due = time + review_period, .stretch = stretch};
+    turns = {.since = time, .stretch = stretch};
 }
 
 Prober::Prober(Loop& loop, host::Network& network, host::Clock& clock, Datapath* datapath)
@@ -369,13 +379,13 @@ Prober::Id Prober::open(Target target, Client& client) {
     ++state.counters.sessions;
     state.plan(id);
     state.schedule(id);
-    state.turns.due = std::min(state.turns.due, start + 100ms);
+    state.joined = start;
     state.timer.no_later_than(turn);
     return id;
 }
 
-void Prober::finish(Id id) {
-    state_->entries[id]->turn = never;
+void Prober::stop_after(Id id, uint64_t probes) {
+    state_->entries[id]->turns_left = probes;
 }
 
 void Prober::close(Id id) {

@@ -48,8 +48,8 @@ public:
 
     /// Needs start(). Returns 0 if all 65,535 sessions are taken.
     Id open(Target target, Client& client);
-    /// Sends no more probes, but settles those in flight.
-    void finish(Id id);
+    /// Sends no more than so many probes in all.
+    void stop_after(Id id, uint64_t probes);
     void close(Id id);
 
     Report report(Id id) const;

@@ -126,15 +126,8 @@ void write_flows(JsonWriter& out, const std::vector<stamp::Measurement::Flow>& f
 
 } // namespace
 
-std::string start(WallTime time, stamp::Source timestamps) {
-    JsonWriter out = begin(time, "start");
-    return finish(out.field("version", SRPMD_VERSION).field("schema", schema).field("timestamps", name(timestamps)));
-}
-
-std::string measurement(WallTime time, const Subject& subject, const stamp::Measurement& measurement,
-                        const config::Settings& settings, const bgpls::Performance& told) {
-    JsonWriter out = begin(time, "measurement");
-    write_subject(out, subject);
+void write_measurement(JsonWriter& out, const stamp::Measurement& measurement, OneWay one_way,
+                       const bgpls::Performance& told, bool percentiles) {
     if (measurement.source)
         out.field("timestamps", name(*measurement.source));
     out.field("sent", measurement.sent).field("received", measurement.received).field("lost", measurement.lost);
@@ -146,15 +139,27 @@ std::string measurement(WallTime time, const Subject& subject, const stamp::Meas
 
     const bgpls::Performance values = damping::performance_of(measurement.values);
     write_direction(out, "round_trip", values.round_trip, told.round_trip, [&] {
-        if (values.round_trip.delay_us && (subject.list_id != 0 || !subject.interface.empty())) {
+        if (values.round_trip.delay_us && percentiles) {
             write_delay(out, "p50_us", measurement.p50_us);
             write_delay(out, "p99_us", measurement.p99_us);
         }
     });
     write_direction(out, "forward", values.forward, told.forward,
-                    [&] { out.field("method", method(values.forward, settings.one_way)); });
+                    [&] { out.field("method", method(values.forward, one_way)); });
     if (!measurement.flows.empty())
         write_flows(out, measurement.flows);
+}
+
+std::string start(WallTime time, stamp::Source timestamps) {
+    JsonWriter out = begin(time, "start");
+    return finish(out.field("version", SRPMD_VERSION).field("schema", schema).field("timestamps", name(timestamps)));
+}
+
+std::string measurement(WallTime time, const Subject& subject, const stamp::Measurement& measurement,
+                        const config::Settings& settings, const bgpls::Performance& told) {
+    JsonWriter out = begin(time, "measurement");
+    write_subject(out, subject);
+    write_measurement(out, measurement, settings.one_way, told, subject.list_id != 0 || !subject.interface.empty());
     return finish(out);
 }
 

@@ -23,6 +23,11 @@ struct ToldList {
     stamp::OneWay one_way;
 };
 
+class JsonWriter;
+/// The fields of a measurement that follow its subject. `told` gives the A bits.
+void write_measurement(JsonWriter& out, const stamp::Measurement& measurement, stamp::OneWay one_way,
+                       const bgpls::Performance& told, bool percentiles);
+
 std::string start(WallTime time, stamp::Source timestamps);
 std::string measurement(WallTime time, const Subject& subject, const stamp::Measurement& measurement,
                         const config::Settings& settings, const bgpls::Performance& told);

@@ -23,6 +23,13 @@ def has_delay(measured, ms):
     return ms * 1000 - rounding <= measured.get('round_trip', {}).get('min_us', -1000) <= ms * 1000 + 3000
 
 
+def probe(host, endpoint, *flags, count=10, status=0):
+    """Runs `srpmctl probe` to its end, and gives its summary."""
+    result = host.run(SRPMCTL, 'probe', '--json', '-c', count, '-i', '10ms', *flags, endpoint, check=False)
+    assert result.returncode == status, result.stdout + result.stderr
+    return json.loads(result.stdout.splitlines()[-1])
+
+
 class Srpmd(Process):
     """The daemon, with its files in the lab's folder. `under` is a command to run it with, such as setpriv."""
 
@@ -43,6 +50,10 @@ class Srpmd(Process):
     def ready(self):
         self.expect('start')
         return self
+
+    def show(self, *words):
+        return json.loads(self.host.run(SRPMCTL, 'show', *words, '--json', '--control-socket',
+                                        self.control_socket).stdout)
 
     def window(self, segment_list, where=lambda window: True):
         """Waits for a list's measurement that has replies and satisfies `where`."""

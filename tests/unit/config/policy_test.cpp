@@ -96,7 +96,7 @@ TEST_CASE("a bad list is refused with its place and cause") {
         {R"("segments": 16, "interface": "eth0")", "interface: \"eth0\" needs a next-hop"},
         {R"("segments": 16, "next-hop": "::1")", "needs an interface"},
         {R"("segments": "::2", "interface": "eth0", "next-hop": "::1")", "only for labels"},
-        {R"("segments": "::2", "mode": "loopback")", "cannot come back"},
+        {R"("segments": "::2", "mode": "loopback")", "accepted"},
         {R"("segments": "::2", "mode": "loopback", "return-segments": 16)", "one mixed list"},
         {R"("segments": "::2", "mode": "loopback", "return-segments": "::3")", "accepted"},
         {R"("segments": "::2", "mode": "loopback", "encapsulation": "encaps")", "accepted"},
