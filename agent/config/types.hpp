@@ -68,7 +68,7 @@ Type<std::vector<T>> list_of(const Type<T>& item, size_t limit) {
 
 /// `type`, or a word that stands for `meaning`.
 template <typename T, typename Meaning>
-Type<Meaning> or_word(const Type<T>& type, const std::string& word, Meaning meaning) {
+Type<Meaning> or_word(const Type<T>& type, const std::string& word, const Meaning& meaning) {
     return {or_word_syntax(type.syntax, word), [=](const Value& value) -> Meaning {
                 try {
                     return is_word(value, word) ? meaning : Meaning(type.parse(value));

@@ -1,6 +1,7 @@
 #include "agent/config/document.hpp"
 #include "tests/unit/config/support.hpp"
 
+#include <fmt/core.h>
 #include <random>
 
 namespace srpmd::config {
@@ -37,8 +38,8 @@ TEST_CASE("comments and trailing commas are skipped, but not inside strings") {
 }
 
 TEST_CASE("lines are counted through comments, with any line end") {
-    for (const std::string end : {"\n", "\r\n", "\r"})
-        CHECK(refusal("{ // a" + end + "/* b" + end + "*/" + end + "\"dscp\": 64" + end + end + "}") ==
+    for (const char* end : {"\n", "\r\n", "\r"})
+        CHECK(refusal(fmt::format("{{ // a{0}/* b{0}*/{0}\"dscp\": 64{0}{0}}}", end)) ==
               "f: line 4: dscp: \"64\" is not a whole number from 0 to 63");
 }
 

@@ -3,6 +3,7 @@
 #include "tests/unit/config/support.hpp"
 
 #include <filesystem>
+#include <fmt/core.h>
 #include <fstream>
 
 namespace srpmd::config {
@@ -44,8 +45,8 @@ TEST_CASE("each default in the tables is the real one") {
             const std::string setting = key->name + "=" + key->otherwise.text;
             const bool is_flag = section.name == "top" || section.name == "settings";
             const std::string flags = section.name == "neighbor"
-                                          ? policy + " " + neighbor + "," + setting
-                                          : neighbor + " " + policy + (is_flag ? " --" : ",") + setting;
+                                          ? fmt::format("{} {},{}", policy, neighbor, setting)
+                                          : fmt::format("{} {}{}{}", neighbor, policy, is_flag ? " --" : ",", setting);
             CHECK_MESSAGE((all_of(loaded(identity, flags)) == all_of(plain)), setting);
         }
     }
