@@ -50,6 +50,9 @@ public:
         text_.append(digits.data(), fmt::format_to(digits.data(), FMT_COMPILE(" {}\n"), *value));
     }
 
+    /// Growing would hold the text twice, while pages that are never written cost nothing.
+    void expect(size_t samples, size_t label_size) { text_.reserve(text_.size() + samples * (label_size + 100)); }
+
     std::string take() { return std::move(text_); }
 
 private:
@@ -170,6 +173,8 @@ void write_policies(Exposition& out, const Status& status) {
                                                    label("segment_list", each.path->lists[list].name), list + 1),
                                        each.lists[list]));
     }
+    if (!lists.empty())
+        out.expect(9 * paths.size() + 24 * lists.size(), lists.back().labels.size());
     out.family(Counter::gauge, "candidate_path_valid", "1 if the path has a usable segment list");
     for (size_t i = 0; i < paths.size(); ++i)
         out.sample(paths[i].labels, status.paths[i].valid);
