@@ -43,7 +43,7 @@ struct reader {
     bool missed; ///< a direct read went past that part
 };
 
-/// Four octets in host order, or zero if they are out of reach.
+/// Four octets in host order, or zero if they are out of reach. Giving up soon after a miss spares the verifier.
 static __always_inline __u32 word_at(struct reader* in, __u64 offset) {
     if (!in->direct) {
         __be32 copy; // the helper zeroes it when it fails
@@ -56,13 +56,6 @@ static __always_inline __u32 word_at(struct reader* in, __u64 offset) {
         return bpf_ntohl(*word);
     in->missed = true;
     return 0;
-}
-
-/// Returns an octet unchanged, but the verifier no longer knows its value: it does not follow byte swaps. Otherwise it
-/// would check all the rest of the program once for each depth of label stack.
-static __always_inline __u64 unknown_to_verifier(__u64 octet) {
-    asm volatile("%0 = be16 %0; %0 = be16 %0; %0 &= 0xff" : "+r"(octet));
-    return octet;
 }
 
 /// The size of the label stack at `start`, or 0 if it has no bottom in reach.
@@ -84,13 +77,17 @@ struct ip_layer {
 /// Fails on IPv4 options and fragments.
 static __always_inline bool read_ip(struct reader* in, __u64 offset, bool v6, struct ip_layer* layer) {
     const __u32 first = word_at(in, offset);
+    if (v6 ? first >> 28 != 6 : first >> 24 != 0x45)
+        return false;
     const __u32 second = word_at(in, offset + 4);
+    if (in->missed)
+        return false;
     if (v6) {
         *layer = (struct ip_layer){offset + IPV6_SIZE, offset + IPV6_SIZE + (second >> 16), second >> 8 & 0xff};
-        return first >> 28 == 6;
+        return true;
     }
     *layer = (struct ip_layer){offset + IPV4_SIZE, offset + (first & 0xffff), word_at(in, offset + 8) >> 16 & 0xff};
-    return first >> 24 == 0x45 && (second & 0x3fff) == 0;
+    return (second & 0x3fff) == 0;
 }
 
 /// True only for a whole datagram whose headers all agree on where it ends. `link_size` is that of the link's header.
@@ -101,13 +98,15 @@ static __always_inline bool parse(struct reader* in, __u64 link_size, struct dat
     found->labelled = ethertype == bpf_htons(ETH_P_MPLS_UC);
     found->explicit_null = false;
     if (found->labelled) {
-        const __u64 stack = unknown_to_verifier(label_stack_size(in, link_size));
+        const __u64 stack = label_stack_size(in, link_size);
         if (stack == 0)
             return false;
         const __u32 top = word_at(in, link_size) >> 12;
         found->explicit_null = stack == LABEL_SIZE && (top == 0 || top == 2); // RFC 3032 section 2.1
         offset += stack;
         v6 = word_at(in, offset) >> 28 == 6;
+        if (in->missed)
+            return false;
     } else if (!v6 && ethertype != bpf_htons(ETH_P_IP)) {
         return false;
     }
@@ -137,6 +136,8 @@ static __always_inline bool parse(struct reader* in, __u64 link_size, struct dat
 
     const __u32 ports = word_at(in, layer.payload);
     const __u32 rest = word_at(in, layer.payload + 4);
+    if (in->missed)
+        return false;
     const __u32 length = rest >> 16;
     found->v6 = v6;
     found->udp = layer.payload;

@@ -51,8 +51,9 @@ Bytes read_reply(const Fd& from, bool v6, size_t skip) {
     }
 }
 
-Fd packet_socket(int ifindex) {
+Fd packet_socket(int ifindex, bool virtio_header = false) {
     Fd socket = open_socket(AF_PACKET, SOCK_RAW);
+    REQUIRE(set_option(socket, SOL_PACKET, PACKET_VNET_HDR, virtio_header));
     const sockaddr_ll link{AF_PACKET, htons(ETH_P_ALL), ifindex};
     REQUIRE(bind(socket.get(), reinterpret_cast<const sockaddr*>(&link), sizeof(link)) == 0);
     return socket;
@@ -129,6 +130,39 @@ TEST_CASE_FIXTURE(Host, "replies reach the wire from either hook, for paged and 
         datapath->add_counters(counters);
         CHECK(counters.answered_in_ebpf == sent);
     }
+}
+
+TEST_CASE_FIXTURE(Host, "a checksum that was left to a NIC is right once the reply's is finished") {
+    const auto datapath = start(Attach::automatic);
+    shell("ethtool -K near tx off");
+    const Fd offloading = packet_socket(far, true);
+    const stamp::Encapsulation v6 = inbound(true, reflector_port);
+    for (const auto& path : {inbound(false, reflector_port), v6, with_srh(v6, 3), with_labels(v6, {2})}) {
+        const Bytes payload = probe_payload(octets("80010004 aabbccdd"));
+        Bytes probe = finished(path, payload);
+        const size_t udp = probe.size() - payload.size() - 8;
+        // The sums of the pseudo-headers: the addresses, 17 and a length of 60.
+        store<uint16_t>(probe, udp + 6, path.source.is_v6() ? 0x5bcb : 0xfe58);
+        // A virtio_net_hdr in host order, whose own header is not C++: the flag, and where the checksum is.
+        const struct {
+            uint8_t flags = 1, gso_type = 0;
+            uint16_t header_size = 0, gso_size = 0, start, offset = 6;
+        } request{.start = static_cast<uint16_t>(udp)};
+        const auto* const first = reinterpret_cast<const uint8_t*>(&request);
+        probe.insert(probe.begin(), first, first + sizeof(request));
+        write_packet(offloading, probe);
+        CHECK(read_reply(wire, path.source.is_v6(), link_size).size() == payload.size());
+    }
+}
+
+TEST_CASE_FIXTURE(Host, "a reply waits for its next hop to be resolved") {
+    const auto datapath = start(Attach::automatic);
+    shell("ip route add 203.0.113.9 dev near; echo 100 >/proc/sys/net/ipv4/neigh/near/mcast_solicit");
+    write_packet(wire, frame(inbound(false, reflector_port), probe_payload()));
+    while (Reader(read_packet(wire)).skip(12).u16() != ETH_P_ARP) {
+    }
+    shell("ip neighbor replace 203.0.113.9 lladdr 02:00:00:00:00:02 dev near");
+    CHECK(read_reply(wire, false, link_size).size() == 44);
 }
 
 TEST_CASE_FIXTURE(Host, "a socket gets a stateful reflector's probes, from under a label and from 127/8") {
