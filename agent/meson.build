@@ -1,10 +1,10 @@
 subdir('os')
 
-agent_sources = []
-agent_needs = [os, stamp, bgpls, bpf, json]
-foreach stage : ['config', 'host', 'policy', 'probe', 'damping', 'originate', 'telemetry', 'ctl']
+agent_needs = [os, stamp, bgpls, bpf, json, dependency('libmnl'), dependency('libpcap')]
+stages = []
+foreach stage : ['ctl', 'config', 'host', 'policy', 'probe', 'damping', 'originate', 'telemetry']
   subdir(stage)
+  stages += static_library(stage, sources, dependencies: agent_needs)
 endforeach
 
-agent = declare_dependency(dependencies: agent_needs,
-  link_with: static_library('agent', agent_sources, dependencies: agent_needs))
+agent = declare_dependency(dependencies: agent_needs, link_with: stages)

@@ -50,8 +50,12 @@ News List::add(const stamp::Outcome& outcome, Time now) {
     window_.add(outcome);
     if (outcome.fate == stamp::Fate::stray) // counted, but what others send must not move our timers
         return {};
-    if (span_.end == never)
+    if (span_.end == never) {
         span_ = {now, now + settings_->window};
+        began_ = now;
+        awaited_ = outcome.sequence;
+    }
+    skipped_ |= std::exchange(awaited_, outcome.sequence + 1) != outcome.sequence;
     window_is_empty_ = false;
 
     if (!pulse_.add(outcome, now, *settings_) || pulse_.state() == Pulse::State::up)
@@ -117,13 +121,20 @@ News List::judge(const stamp::Measurement& window, Span span) {
                 gauge.release();
         }
     } else if (pulse_.state() == Pulse::State::up && window.received > 0 && pulse_.troubled() < span.start &&
-               (standing_ == Standing::unmeasured || returns_at() <= span.end)) {
+               (standing_ == Standing::unmeasured ? !hides_loss(span) : returns_at() <= span.end)) {
         news = standing_ == Standing::unmeasured ? Reason::first : Reason::liveness;
         standing_ = Standing::measured;
         for (const Metric metric : stamp::metrics)
             gauges_[metric].start(values[metric], span.end, *settings_);
     }
     return news;
+}
+
+/// A loss is known a timeout later than a reply, so the earliest windows hold more than their share of replies. That
+/// matters if they are short, and if any probe is missing.
+bool List::hides_loss(Span span) const {
+    const Duration timeout = settings_->probing.timeout;
+    return skipped_ && span.start < began_ + timeout && settings_->window < 10 * timeout;
 }
 
 News List::expire(Time now) {

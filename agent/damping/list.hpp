@@ -56,6 +56,7 @@ private:
 
     News detect(const stamp::Outcome& outcome);
     News judge(const stamp::Measurement& window, Span span);
+    bool hides_loss(Span span) const;
     News expire(Time now);
     void stand(Standing standing);
     void watch();
@@ -66,6 +67,9 @@ private:
     unsigned content_; ///< what is advertised of this list, by itself or by its route
     Standing standing_ = Standing::unmeasured;
     bool window_is_empty_ = true;
+    bool skipped_ = false; ///< some reply came before that of an earlier probe
+    uint32_t awaited_ = 0; ///< the sequence number after that of the last outcome
+    Time began_;           ///< the start of the first window
     Span span_{never, never};
     Time heard_ = Time::min(); ///< the end of the last window in which a probe was answered or lost
     Pulse pulse_;

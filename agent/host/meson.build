@@ -1,3 +1,2 @@
-agent_sources += files('clock.cpp', 'clock_model.cpp', 'interfaces.cpp', 'neighbors.cpp', 'netlink.cpp', 'network.cpp',
+sources = files('clock.cpp', 'clock_model.cpp', 'interfaces.cpp', 'neighbors.cpp', 'netlink.cpp', 'network.cpp',
   'routes.cpp')
-agent_needs += dependency('libmnl')

@@ -1,1 +1,1 @@
-agent_sources += files('connection.cpp', 'peer.cpp', 'speaker.cpp', 'tcp.cpp')
+sources = files('connection.cpp', 'peer.cpp', 'speaker.cpp', 'tcp.cpp')

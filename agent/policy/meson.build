@@ -1,1 +1,1 @@
-agent_sources += files('election.cpp', 'monitor.cpp', 'table.cpp')
+sources = files('election.cpp', 'monitor.cpp', 'table.cpp')

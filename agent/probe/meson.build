@@ -1,2 +1,2 @@
-agent_sources += files('datapath.cpp', 'prober.cpp', 'replies.cpp', 'responder.cpp', 'target.cpp', 'transmitter.cpp',
+sources = files('datapath.cpp', 'prober.cpp', 'replies.cpp', 'responder.cpp', 'target.cpp', 'transmitter.cpp',
   'udp_socket.cpp')

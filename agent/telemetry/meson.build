@@ -1,1 +1,1 @@
-agent_sources += files('events.cpp', 'json_writer.cpp', 'outlet.cpp', 'sink.cpp')
+sources = files('events.cpp', 'json_writer.cpp', 'outlet.cpp', 'sink.cpp')

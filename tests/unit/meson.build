@@ -1,10 +1,12 @@
-unit_sources = files('main.cpp', 'wire_test.cpp')
-unit_libraries = []
-foreach area : ['bgp', 'config', 'ctl', 'damping', 'host', 'probe', 'stamp']
+# Tests take longer to optimize than to run.
+unoptimized = ['optimization=0']
+
+areas = []
+foreach area : ['bgp', 'config', 'ctl', 'damping', 'host', 'stamp']
   subdir(area)
+  areas += static_library(area + '-tests', sources, dependencies: agent_needs, override_options: unoptimized)
 endforeach
 
-# Tests take longer to optimize than to run.
-unit_tests = executable('unit-tests', unit_sources, dependencies: agent, link_with: unit_libraries,
-  override_options: ['optimization=0'])
+unit_tests = executable('unit-tests', 'main.cpp', 'wire_test.cpp', dependencies: agent, link_whole: areas,
+  link_with: scenario, override_options: unoptimized)
 test('unit', unit_tests, timeout: 600)

@@ -1,2 +1,2 @@
-unit_sources += files('command_test.cpp', 'message_test.cpp', 'queue_test.cpp', 'route_test.cpp', 'session_test.cpp',
+sources = files('command_test.cpp', 'message_test.cpp', 'queue_test.cpp', 'route_test.cpp', 'session_test.cpp',
   'speaker_test.cpp')

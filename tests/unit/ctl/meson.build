@@ -1,1 +1,1 @@
-unit_sources += files('server_test.cpp', 'show_test.cpp', 'sink_test.cpp')
+sources = files('server_test.cpp', 'show_test.cpp', 'sink_test.cpp')

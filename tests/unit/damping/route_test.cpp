@@ -50,6 +50,14 @@ TEST_CASE("a path's first advertisement holds all its lists, weighted") {
     CHECK(bench.rollups.back().values[stamp::delay][stamp::round_trip].mean() == 20e3);
 }
 
+TEST_CASE("a short first window does not pass for free of loss while its losses are unsettled") {
+    config::Settings settings = test_settings();
+    settings.window = 1s;
+    Bench bench(settings);
+    bench.probe({losing_every(5)}, 10s);
+    CHECK(bench.decisions.at(0).loss() == Approx(20));
+}
+
 TEST_CASE("a dead list counts in the path's loss and not in its delay") {
     config::Settings settings = test_settings();
     std::optional<double> forward_loss;

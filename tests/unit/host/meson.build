@@ -1,1 +1,1 @@
-unit_sources += files('clock_test.cpp')
+sources = files('clock_test.cpp')
