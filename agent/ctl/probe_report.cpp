@@ -60,16 +60,17 @@ std::string ProbeReport::add(const stamp::Outcome& outcome, const stamp::Clock& 
     window_.add(outcome);
     const bool stray = outcome.fate == Fate::stray;
     const bool discarded = outcome.reason != stamp::Discard::none;
-    const auto forward = outcome.round_trip ? window_.forward_us(outcome) : std::nullopt;
-    const auto flow =
-        options_.flows > 1 && !stray ? std::optional(stamp::flow_of(outcome.sequence, options_.flows)) : std::nullopt;
+    const bool in_sweep = options_.flows > 1 && !stray;
+    const uint32_t flow = stamp::flow_of(outcome.sequence, options_.flows);
     if (json_) {
         JsonWriter out;
         out.open('{').field("time", clock.wall(stray ? now() : outcome.sent)).field("event", stray ? "stray" : "probe");
         if (!stray)
-            out.field("seq", outcome.sequence).field("flow", flow);
+            out.field("seq", outcome.sequence);
+        if (in_sweep)
+            out.field("flow", flow);
         if (outcome.round_trip)
-            out.field("rtt_us", microseconds(*outcome.round_trip)).field("forward_us", forward);
+            out.field("rtt_us", microseconds(*outcome.round_trip)).field("forward_us", window_.forward_us(outcome));
         else if (outcome.fate == Fate::lost)
             out.field("rtt_us", nullptr);
         if (discarded)
@@ -78,12 +79,13 @@ std::string ProbeReport::add(const stamp::Outcome& outcome, const stamp::Clock& 
     }
 
     std::string line = stray ? "discarded" : fmt::format("seq={}", outcome.sequence);
-    if (flow)
-        line += fmt::format(" flow={}", *flow);
-    if (outcome.round_trip)
+    if (in_sweep)
+        line += fmt::format(" flow={}", flow);
+    if (outcome.round_trip) {
         line += fmt::format(" rtt={:.3f}ms", microseconds(*outcome.round_trip) / 1e3);
-    if (forward)
-        line += fmt::format(" forward={:.3f}ms", *forward / 1e3);
+        if (const auto forward = window_.forward_us(outcome))
+            line += fmt::format(" forward={:.3f}ms", *forward / 1e3);
+    }
     if (outcome.fate == Fate::lost)
         line += " lost";
     if (discarded)
