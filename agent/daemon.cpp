@@ -1,8 +1,10 @@
 #include "agent/daemon.hpp"
 
 #include "agent/ctl/server.hpp"
+#include "agent/originate/sequence_file.hpp"
 #include "agent/os/log.hpp"
 #include "agent/os/service.hpp"
+#include "agent/policy/links.hpp"
 #include "agent/policy/table.hpp"
 #include "agent/probe/responder.hpp"
 #include "agent/probe/timestamping.hpp"
@@ -47,7 +49,8 @@ void check_reloadable(const Config& running, const Config& next) {
 
 bool uses_documentation_number(const Config& config) {
     const bgpls::RoundTripCodes& codes = config.identity.round_trip;
-    return !config.neighbors.empty() && codes.enterprise == bgpls::RoundTripCodes().enterprise &&
+    return !config.neighbors.empty() && (config.links.empty() || !config.paths.empty()) &&
+           codes.enterprise == bgpls::RoundTripCodes().enterprise &&
            std::ranges::max(codes.types) >= bgpls::RoundTripCodes().types.front();
 }
 
@@ -62,6 +65,7 @@ private:
         std::unique_ptr<telemetry::Sink> telemetry;
         std::unique_ptr<probe::Responder> responder;
         std::unique_ptr<ctl::MetricsServer> metrics;
+        std::optional<SequenceFile> sequence;
     };
 
     Fd claim_state_dir(const Config& config) const;
@@ -76,7 +80,7 @@ private:
     Status status(bool sessions) const;
 
     const Arguments& arguments_;
-    Config config_; ///< without its paths, which the table has
+    Config config_; ///< without its paths and links
     Time started_ = now();
     Loop loop_;
     Fd state_lock_;
@@ -89,8 +93,10 @@ private:
     std::unique_ptr<probe::Responder> responder_;
     probe::Prober prober_{loop_, network_, clock_, datapath_.get()};
     policy::Pipeline pipeline_{loop_, prober_, clock_};
+    std::optional<SequenceFile> sequence_;
     Speaker speaker_;
     policy::Table table_{loop_, pipeline_, speaker_};
+    policy::Links links_{loop_, network_, pipeline_, speaker_};
     std::unique_ptr<ctl::MetricsServer> metrics_;
     Timer watchdog_;
     std::vector<Reloaded> askers_; ///< of a reload that has not begun
@@ -155,7 +161,12 @@ Daemon::Acquired Daemon::acquire(const Config& next) {
         acquired.responder = std::make_unique<probe::Responder>(loop_, network_, clock_, next.reflector);
     if (!next.metrics.empty() && next.metrics != config_.metrics)
         acquired.metrics = std::make_unique<ctl::MetricsServer>(loop_, next.metrics, handlers());
-    if (!next.paths.empty())
+    if (next.offers(bgpls::bgp_ls_spf) && !sequence_) {
+        if (!state_lock_)
+            state_lock_ = lock_state_dir(next.state_dir);
+        acquired.sequence.emplace(next.state_dir, pipeline_.time_of_day());
+    }
+    if (!next.paths.empty() || !next.links.empty())
         prober_.start();
     return acquired;
 }
@@ -181,6 +192,10 @@ void Daemon::apply(Config next, Acquired acquired) {
     pipeline_.set_telemetry(*telemetry_, next.telemetry_probes);
     prober_.configure(next.sources, next.max_probe_rate);
     speaker_.configure(next.identity, next.neighbors);
+    if (acquired.sequence)
+        sequence_ = std::move(acquired.sequence);
+    speaker_.configure_spf(next.spf_timers, next.offers(bgpls::bgp_ls_spf) ? &*sequence_ : nullptr);
+    links_.replace(std::exchange(next.links, {}));
     table_.replace(policy::configuration_source, std::exchange(next.paths, {}));
     config_ = std::move(next);
 }
@@ -251,8 +266,10 @@ Status Daemon::status(bool sessions) const {
                   .telemetry = telemetry_->counters(),
                   .reloads_applied = reloads_applied_,
                   .reloads_rejected = reloads_rejected_};
-    if (sessions)
+    if (sessions) {
         status.paths = table_.status();
+        status.links = links_.status();
+    }
     if (responder_)
         status.reflector = responder_->counters();
     if (datapath_)

@@ -14,7 +14,7 @@ struct Command {
 };
 
 constexpr Command commands[] = {
-    {"show", show, "print the daemon's policies, neighbors or counters"},
+    {"show", show, "print the daemon's policies, links, neighbors or counters"},
     {"watch", watch, "a live table of what is probed"},
     {"reload", reload, "have the daemon read its file again"},
     {"doctor", doctor, "check this host, and say what to change"},

@@ -54,16 +54,25 @@ enum class Error : uint16_t {
 };
 
 namespace nlri_type {
-constexpr uint16_t candidate_path = 5;
+constexpr uint16_t node = 1, link = 2, candidate_path = 5;
 }
 namespace protocol_id {
-constexpr uint8_t segment_routing = 9;
+constexpr uint8_t direct = 4, segment_routing = 9;
+}
+namespace spf_status {
+constexpr uint8_t unreachable = 1;
 }
 
 namespace tlv {
-constexpr uint16_t local_node = 256, asn = 512, bgp_router_id = 516, candidate_path = 554;
-constexpr uint16_t ipv4_router_id = 1028, ipv6_router_id = 1029;
+constexpr uint16_t local_node = 256, remote_node = 257, link_ids = 258;
+constexpr uint16_t ipv4_interface = 259, ipv4_neighbor = 260, ipv6_interface = 261, ipv6_neighbor = 262;
+constexpr uint16_t asn = 512, igp_router_id = 515, bgp_router_id = 516, candidate_path = 554;
+constexpr uint16_t ipv4_router_id = 1028, ipv6_router_id = 1029, remote_ipv4_router_id = 1030;
+constexpr uint16_t admin_group = 1088, max_bandwidth = 1089, max_reservable_bandwidth = 1090,
+                   unreserved_bandwidth = 1091, te_metric = 1092, protection = 1093, igp_metric = 1095, srlgs = 1096;
 constexpr uint16_t delay = 1114, min_max_delay = 1115, variation = 1116, loss = 1117;
+constexpr uint16_t residual_bandwidth = 1118, available_bandwidth = 1119, utilized_bandwidth = 1120;
+constexpr uint16_t sequence = 1181, spf_status = 1184, address_family = 1185;
 constexpr uint16_t binding_sid = 1201, path_state = 1202, path_name = 1203, segment_list = 1205, segment = 1206,
                    list_metric = 1207, srv6_binding_sid = 1212, policy_name = 1213, list_id = 1217;
 constexpr uint16_t first_private = 65000;

@@ -32,11 +32,35 @@ enum Content : unsigned {
     rt_variation = 1 << 6,
     rt_loss = 1 << 7,
     list_metric = 1 << 8,
+    forward_content = delay | min_max_delay | variation | loss,
     all_content = (1 << 9) - 1,
 };
 
+/// Less what `content` keeps back, by its bits of the forward TLVs.
+inline Metrics only(unsigned content, Metrics metrics) {
+    if (!(content & delay))
+        metrics.delay_us.reset();
+    if (!(content & min_max_delay))
+        metrics.min_us = metrics.max_us = std::nullopt;
+    if (!(content & variation))
+        metrics.variation_us.reset();
+    if (!(content & loss))
+        metrics.loss_percent.reset();
+    metrics.delay_anomalous &= metrics.delay_us || metrics.min_us;
+    metrics.variation_anomalous &= metrics.variation_us.has_value();
+    metrics.loss_anomalous &= metrics.loss_percent.has_value();
+    return metrics;
+}
+
 /// A set of places: the values of the `level` setting.
 enum Level : unsigned { path_level = 1, list_level = 2, all_levels = 3 };
+
+/// The metrics to carry in each place, as sets of Content.
+struct Selection {
+    unsigned path = all_content;
+    unsigned list = all_content;
+    unsigned link = all_content;
+};
 
 struct Performance {
     Metrics forward;

@@ -16,6 +16,14 @@ struct Identity {
     bool operator==(const Identity&) const = default;
 };
 
+/// RFC 9815 sections 6.5.1 and 6.1.1.
+struct SpfTimers {
+    Duration withdraw_delay = 2s;
+    Duration readvertise_delay = 5s;
+
+    bool operator==(const SpfTimers&) const = default;
+};
+
 /// A set of address families: SAFI 71, SAFI 80, and SAFI 73 under AFI 1 and 2.
 enum Family : unsigned { bgp_ls = 1, bgp_ls_spf = 2, sr_policy = 4 };
 

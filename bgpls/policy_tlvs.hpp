@@ -6,12 +6,6 @@
 
 namespace srpmd::bgpls {
 
-/// The metrics to carry at each level, as sets of Content.
-struct Selection {
-    unsigned path = all_content;
-    unsigned list = all_content;
-};
-
 /// With its type and length.
 Bytes encode_nlri(const Identity& headend, const PathKey& key);
 

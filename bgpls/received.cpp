@@ -2,46 +2,18 @@
 
 #include "bgpls/metric_tlvs.hpp"
 #include "bgpls/neighbor.hpp"
+#include "bgpls/received_link.hpp"
 
 #include <fmt/core.h>
 
 namespace srpmd::bgpls {
 namespace {
 
-using Result = Decoded<void>;
-
-template <typename Visit>
-Result for_each_tlv(View data, Visit visit, std::string_view noun = "TLV") {
-    const auto tlvs = split_tlvs(data, noun);
-    if (!tlvs)
-        return tl::unexpected(tlvs.error());
-    for (const Tlv& tlv : *tlvs)
-        if (Result result = visit(tlv); !result)
-            return result;
-    return {};
-}
-
-/// Of a TLV that should appear once, the first counts (RFC 9857 section 5).
-template <typename T>
-Result keep_first(std::optional<T>& field, T value) {
-    if (!field)
-        field = std::move(value);
-    return {};
-}
-
-Result read_number(const Tlv& tlv, std::optional<uint32_t>& field) {
-    return tlv.value.size() == 4 ? keep_first(field, Reader(tlv.value).u32()) : bad_length(tlv, "4");
-}
-
-Result read_address(const Tlv& tlv, size_t size, std::optional<Address>& field) {
-    return tlv.value.size() == size ? keep_first(field, *Address::from(tlv.value))
-                                    : bad_length(tlv, std::to_string(size));
-}
-
 Result read_node(const Tlv& descriptor, NodeDescriptor& node) {
     return for_each_tlv(descriptor.value, [&](const Tlv& tlv) -> Result {
         switch (tlv.type) {
         case tlv::asn: return read_number(tlv, node.asn);
+        case tlv::igp_router_id: return keep_first(node.igp_router_id, tlv.value);
         case tlv::bgp_router_id: return read_address(tlv, 4, node.router_id);
         case tlv::ipv4_router_id: return read_address(tlv, 4, node.ipv4_router_id);
         case tlv::ipv6_router_id: return read_address(tlv, 16, node.ipv6_router_id);
@@ -69,7 +41,7 @@ Result read_path_key(const Tlv& tlv, std::optional<PathKey>& key) {
 }
 
 Result read_nlri(const Tlv& framed, ReceivedNlri& nlri) {
-    if (framed.type != nlri_type::candidate_path)
+    if (framed.type != nlri_type::node && framed.type != nlri_type::link && framed.type != nlri_type::candidate_path)
         return {};
     Reader in(framed.value);
     nlri.protocol = in.u8();
@@ -79,8 +51,9 @@ Result read_nlri(const Tlv& framed, ReceivedNlri& nlri) {
     return for_each_tlv(in.rest(), [&](const Tlv& tlv) -> Result {
         switch (tlv.type) {
         case tlv::local_node: return read_node(tlv, nlri.local);
+        case tlv::remote_node: return read_node(tlv, nlri.remote);
         case tlv::candidate_path: return read_path_key(tlv, nlri.path);
-        default: return {};
+        default: return read_link_descriptor(tlv, nlri.link);
         }
     });
 }
@@ -176,8 +149,10 @@ Result read_attribute(View value, const RoundTripCodes& codes, ReceivedAttribute
         case tlv::binding_sid:
         case tlv::srv6_binding_sid: return read_binding_sid(tlv, attribute.binding_sid);
         case tlv::segment_list: return read_list(tlv, codes, attribute.lists.emplace_back());
-        default: return read_other(tlv, codes, attribute.performance, attribute.unknown);
+        default: break;
         }
+        const std::optional<Result> of_link = read_link_attribute(tlv, attribute);
+        return of_link ? *of_link : read_other(tlv, codes, attribute.performance, attribute.unknown);
     });
 }
 

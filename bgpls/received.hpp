@@ -1,6 +1,7 @@
 // Decodes the BGP-LS routes of an UPDATE, from any originator. Only syntax is judged (RFC 9552 section 8.2.2).
 #pragma once
 
+#include "bgpls/link_route.hpp"
 #include "bgpls/policy_route.hpp"
 #include "bgpls/update.hpp"
 
@@ -9,8 +10,18 @@ namespace srpmd::bgpls {
 struct NodeDescriptor {
     std::optional<uint32_t> asn;
     std::optional<Address> router_id;
+    std::optional<View> igp_router_id;
     std::optional<Address> ipv4_router_id;
     std::optional<Address> ipv6_router_id;
+};
+
+struct LinkDescriptor {
+    std::optional<Address> ipv4_interface;
+    std::optional<Address> ipv4_neighbor;
+    std::optional<Address> ipv6_interface;
+    std::optional<Address> ipv6_neighbor;
+    std::optional<std::pair<uint32_t, uint32_t>> ids; ///< local and remote
+    unsigned families = 0;                            ///< a set of LinkFamily
 };
 
 /// Past `whole`, it is filled in only for the types that we know.
@@ -21,6 +32,8 @@ struct ReceivedNlri {
     uint8_t protocol = 0;
     uint64_t instance_id = 0;
     NodeDescriptor local;
+    NodeDescriptor remote;
+    LinkDescriptor link;
     std::optional<PathKey> path;
 };
 
@@ -52,6 +65,11 @@ struct ReceivedAttribute {
     std::optional<std::string> name;
     Segments binding_sid;
     std::vector<ReceivedList> lists;
+    LinkState link; ///< but for `forward`, which `performance` has
+    std::optional<Address> local_router_id;
+    std::optional<Address> remote_router_id;
+    std::optional<uint64_t> sequence;
+    std::optional<uint8_t> spf_status;
     Performance performance;
     std::vector<Tlv> unknown;
 };

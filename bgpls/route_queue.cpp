@@ -22,9 +22,14 @@ size_t digest_of(View update) {
     return std::hash<std::string_view>()({reinterpret_cast<const char*>(update.data()), update.size()});
 }
 
+/// It does not wait for the gap between announcements (RFC 9815 section 6.5.1).
+bool is_link_failure(const Route& route) {
+    const auto* const link = std::get_if<LinkRoute>(&route);
+    return link && link->spf && link->spf->unreachable;
+}
+
 std::string size_warning(const Route& route, size_t shed, size_t max_size) {
-    return fmt::format("{} does not fit in {} octets, so {}; {}",
-                       std::visit([](const auto& any) { return any.describe(); }, route), max_size,
+    return fmt::format("{} does not fit in {} octets, so {}; {}", describe(route), max_size,
                        shed < shedding.size() ? fmt::format("its lists go without {}", shedding[shed].second)
                                               : "it is not advertised",
                        max_size < max_extended_size ? "enable extended messages (RFC 8654) on the neighbor"
@@ -40,9 +45,11 @@ RouteQueue::RouteQueue(const RouteTable& table, Neighbor neighbor, const Envelop
 }
 
 void RouteQueue::changed(const RouteKey& key, bool urgent, Time now) {
-    if (wanted(key)) {
+    if (const Route* const route = wanted(key)) {
         const auto slot = slots_.try_emplace(key).first;
-        if (slot->second.lane != urgent_lane && (urgent || slot->second.lane != normal_lane))
+        if (urgent && is_link_failure(*route))
+            move(slot, urgent_lane, now);
+        else if (slot->second.lane != urgent_lane && (urgent || slot->second.lane != normal_lane))
             move(slot, urgent ? urgent_lane : normal_lane, std::max(now, slot->second.quiet_until));
     } else if (const auto slot = slots_.find(key); slot != slots_.end()) {
         if (slot->second.digest)
@@ -203,12 +210,11 @@ RouteQueue::Step RouteQueue::withdraw(Time now) {
 /// The UPDATE and the step of `shedding` that made it fit; or no UPDATE and the step past the last.
 std::pair<Bytes, uint8_t> RouteQueue::encode_to_fit(const RouteKey& key, const Route& route) const {
     Selection selection{.path = neighbor_.levels & path_level ? neighbor_.content : 0,
-                        .list = neighbor_.levels & list_level ? neighbor_.content : 0};
+                        .list = neighbor_.levels & list_level ? neighbor_.content : 0,
+                        .link = neighbor_.content};
     for (size_t shed = 0; shed < shedding.size(); ++shed) {
         selection.list &= ~shedding[shed].first;
-        const Bytes attribute =
-            std::visit([&](const auto& any) { return any.attribute(selection, table_.identity()); }, route);
-        Bytes update = encode_announcement(envelope_, key.safi, key.nlri, attribute);
+        Bytes update = encode_announcement(envelope_, key.safi, key.nlri, table_.attribute_of(route, selection));
         if (update.size() <= envelope_.max_size)
             return {std::move(update), shed};
     }

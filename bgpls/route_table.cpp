@@ -14,8 +14,26 @@ std::string PolicyRoute::describe() const {
                        key.endpoint.str(), key.discriminator);
 }
 
+std::string LinkRoute::describe() const {
+    const LinkKey& key = link->key;
+    return fmt::format("the link to {} ({})", key.remote_router_id.str(),
+                       key.numbered() ? key.local_addresses.front().str() : fmt::format("local-id {}", key.local_id));
+}
+
+std::string describe(const Route& route) {
+    return std::visit([](const auto& any) { return any.describe(); }, route);
+}
+
+RouteKey RouteTable::key_of(uint8_t safi, const Route& route) const {
+    return {safi, std::visit([&](const auto& any) { return any.nlri(identity_); }, route)};
+}
+
+Bytes RouteTable::attribute_of(const Route& route, const Selection& selection) const {
+    return std::visit([&](const auto& any) { return any.attribute(selection, identity_); }, route);
+}
+
 const RouteKey& RouteTable::put(uint8_t safi, Route route) {
-    RouteKey key{safi, std::visit([&](const auto& any) { return any.nlri(identity_); }, route)};
+    RouteKey key = key_of(safi, route);
     key.nlri.shrink_to_fit();
     return routes_.insert_or_assign(std::move(key), std::move(route)).first->first;
 }

@@ -1,9 +1,11 @@
 // The routes that this speaker originates.
 #pragma once
 
+#include "bgpls/link_tlvs.hpp"
 #include "bgpls/policy_tlvs.hpp"
 
 #include <map>
+#include <memory>
 #include <variant>
 
 namespace srpmd::bgpls {
@@ -31,8 +33,38 @@ struct PolicyRoute {
     std::string describe() const;
 };
 
+struct NodeRoute {
+    static constexpr NlriKind kind = node_nlri;
+
+    std::optional<SpfVersion> spf;
+
+    Bytes nlri(const Identity& identity) const { return encode_node_nlri(identity, spf.has_value()); }
+    Bytes attribute(const Selection&, const Identity& identity) const { return encode_node_attribute(identity, spf); }
+    static std::string describe() { return "this router's node"; }
+};
+
+struct LinkRoute {
+    static constexpr NlriKind kind = link_nlri;
+    struct Link {
+        LinkKey key;
+        LinkState state;
+    };
+
+    std::shared_ptr<const Link> link; ///< apart, so that it does not make every Route as large
+    std::optional<SpfVersion> spf;
+
+    Bytes nlri(const Identity& identity) const { return encode_link_nlri(identity, link->key, spf.has_value()); }
+    /// A sequence number names one version, so in BGP-LS-SPF every neighbor gets the same.
+    Bytes attribute(const Selection& selection, const Identity& identity) const {
+        return encode_link_attribute(identity, link->key, link->state, spf ? all_content : selection.link, spf);
+    }
+    std::string describe() const;
+};
+
 /// Each alternative has the members of PolicyRoute, from `kind` to describe().
-using Route = std::variant<PolicyRoute>;
+using Route = std::variant<PolicyRoute, NodeRoute, LinkRoute>;
+
+std::string describe(const Route& route);
 
 class RouteTable {
 public:
@@ -43,6 +75,9 @@ public:
     bool erase(const RouteKey& key) { return routes_.erase(key) > 0; }
     /// Gives every route the NLRI that it has under this identity.
     void set_identity(const Identity& identity);
+
+    RouteKey key_of(uint8_t safi, const Route& route) const;
+    Bytes attribute_of(const Route& route, const Selection& selection) const;
 
     const Identity& identity() const { return identity_; }
     const Routes& routes() const { return routes_; }

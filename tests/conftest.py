@@ -36,14 +36,20 @@ def net(lab):
 
 
 @pytest.fixture
-def shared_tool():
-    """Gives the command for an independent tool in ../shared/tools, or skips the test."""
-    def command(name):
-        path = TOP.parent / 'shared' / 'tools' / name
+def shared_file():
+    """Gives the path of a file in ../shared, or skips the test."""
+    def find(name):
+        path = TOP.parent / 'shared' / name
         if not path.exists():
-            pytest.skip(f'../shared/tools/{name} is not there')
-        return ['/usr/bin/python3', path]
-    return command
+            pytest.skip(f'../shared/{name} is not there')
+        return path
+    return find
+
+
+@pytest.fixture
+def shared_tool(shared_file):
+    """Gives the command for an independent tool in ../shared/tools, or skips the test."""
+    return lambda name: ['/usr/bin/python3', shared_file(f'tools/{name}')]
 
 
 class DoctestProgram(pytest.File):

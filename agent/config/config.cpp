@@ -1,6 +1,7 @@
 // Puts the flags and the file together.
 #include "agent/config/daemon.hpp"
 #include "agent/config/files.hpp"
+#include "agent/config/links.hpp"
 #include "agent/config/neighbors.hpp"
 #include "agent/config/policies.hpp"
 
@@ -21,7 +22,9 @@ constexpr Objects neighbors{"neighbors", "neighbor", max_neighbors,
                             "add a BGP neighbor, such as address=2001:db8:ff::1,asn=65001"};
 constexpr Objects policies{"policies", "policy", max_sessions,
                            "add a candidate path, such as color=1,endpoint=ADDRESS,segments=A+B"};
-constexpr std::array object_lists{neighbors, policies};
+constexpr Objects links{"links", "link", max_sessions,
+                        "add a link, such as interface=eth1,remote-asn=65002,remote-router-id=ADDRESS"};
+constexpr std::array object_lists{neighbors, policies, links};
 
 const Keys& top_keys() {
     static const Keys keys = keys_of(daemon_table(), settings_table());
@@ -103,23 +106,27 @@ Scope top_scope(const Value& file, const Value& flags) {
     }
 }
 
-void check_sessions(const std::vector<Value>& policy_objects) {
+void check_sessions(const std::vector<Value>& policy_objects, const std::vector<Value>& link_objects) {
     size_t sessions = 0;
     for (const Value& policy : policy_objects) {
         sessions += count_lists(policy);
         if (sessions > max_sessions)
             policy.fail(fmt::format("more than {} segment lists in all, the limit", max_sessions));
     }
+    if (sessions + link_objects.size() > max_sessions)
+        link_objects[max_sessions - sessions].fail(
+            fmt::format("more than {} lists and links in all, the limit", max_sessions));
 }
 
 } // namespace
 
 std::vector<Section> sections() {
     std::vector<Section> all{{"top", "the top level", keys_of(daemon_table()), top_keys()},
-                             {"settings", "the top level, a policy, a candidate path or a segment list",
+                             {"settings", "the top level, a policy, a candidate path, a segment list or a link",
                               keys_of(settings_table()), keys_of(settings_table())},
                              neighbor_section()};
     std::ranges::move(policy_sections(), std::back_inserter(all));
+    all.push_back(link_section());
     return all;
 }
 
@@ -158,12 +165,15 @@ Config parse(std::string text, const std::string& name, const Arguments& argumen
     fill(config, flags, daemon_table());
     const Scope top = top_scope(file, flags);
     config.defaults = top.settings;
+    config.link_defaults = std::make_shared<const Settings>(link_settings(top));
     config.reflector.security = top.settings->probing.security;
 
     const std::vector<Value> policy_objects = gather(policies, file, flags);
-    check_sessions(policy_objects);
+    const std::vector<Value> link_objects = gather(links, file, flags);
+    check_sessions(policy_objects, link_objects);
     config.neighbors = read_neighbors(gather(neighbors, file, flags), config.identity);
     config.paths = read_policies(policy_objects, top);
+    config.links = read_links(link_objects, top);
     return config;
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "agent/config/candidate_path.hpp"
+#include "agent/config/link.hpp"
 #include "agent/os/flags.hpp"
 #include "bgpls/neighbor.hpp"
 #include "stamp/reflector.hpp"
@@ -26,10 +27,18 @@ struct Config {
     std::string metrics;                    ///< HOST:PORT; empty for off
     std::optional<bool> clock_synchronized; ///< else ask the kernel
     uint32_t max_probe_rate = 200'000;
+    bgpls::SpfTimers spf_timers;
 
     SharedSettings defaults; ///< the top level's
+    SharedSettings link_defaults;
     std::vector<bgpls::Neighbor> neighbors;
     std::vector<CandidatePath> paths; ///< in the order of their keys
+    std::vector<Link> links;
+
+    /// Whether some neighbor is offered this bgpls::Family.
+    bool offers(unsigned family) const {
+        return std::ranges::any_of(neighbors, [&](const bgpls::Neighbor& each) { return each.families & family; });
+    }
 };
 
 /// The flags of srpmd, but for --help and --version.

@@ -24,22 +24,13 @@ auto round_trip(T bgpls::RoundTripCodes::* member) {
     return [member](Config& config) -> T& { return config.identity.round_trip.*member; };
 }
 
+auto spf(Duration bgpls::SpfTimers::* member) {
+    return [member](Config& config) -> Duration& { return config.spf_timers.*member; };
+}
+
 template <typename T>
 auto reflector(T ReflectorOptions::* member) {
     return [member](Config& config) -> T& { return config.reflector.*member; };
-}
-
-Type<std::vector<Address>> sources() {
-    Type<std::vector<Address>> list = list_of(routable_address(), 64);
-    list.syntax.allowed = "one address a family";
-    list.parse = [parse = list.parse](const Value& value) {
-        std::vector<Address> addresses = parse(value);
-        for (auto each = addresses.begin(); each != addresses.end(); ++each)
-            if (const auto other = std::ranges::find(addresses, each->is_v6(), &Address::is_v6); other != each)
-                throw BadValue(fmt::format("{} and {} are of one family; give one of each", other->str(), each->str()));
-        return addresses;
-    };
-    return list;
 }
 
 /// An empty list would read as "nothing" and act as "everything", so it has to be spelt.
@@ -102,7 +93,7 @@ const Table<Config>& daemon_table() {
          "this router's BGP identifier; neighbors need it"},
         {"instance-id", whole(0, UINT64_MAX), "0", identity(&Identity::instance_id),
          "the BGP-LS Instance-ID"},
-        {"source", sources(), described("the kernel's choice"), &Config::sources,
+        {"source", one_a_family(routable_address()), described("the kernel's choice"), &Config::sources,
          "the source address of probes"},
         {"interface", some_or_every(interface(), "all"), "all", &Config::interfaces,
          "where eBPF attaches; interfaces may come and go"},
@@ -141,8 +132,13 @@ const Table<Config>& daemon_table() {
          "the TLVs of round-trip delay, min/max delay, variation and loss"},
         {"enterprise-number", whole(0, UINT32_MAX), "32473", round_trip(&bgpls::RoundTripCodes::enterprise),
          "starts each private-use TLV; the default is for documentation, so set your own"},
+        {"spf-withdraw-delay", duration(0s, 1h), "2s", spf(&bgpls::SpfTimers::withdraw_delay),
+         "BGP-LS-SPF: how long a failed link is advertised as unreachable"},
+        {"spf-readvertise-delay", duration(0s, 1h), "5s", spf(&bgpls::SpfTimers::readvertise_delay),
+         "BGP-LS-SPF: the wait before outbidding a newer copy of our own route, from the second time on"},
         Row<Config>(objects_key("neighbors", "neighbor", "the BGP neighbors")),
         Row<Config>(objects_key("policies", "policy", "the SR Policies to measure")),
+        Row<Config>(objects_key("links", "link", "the links to measure and advertise")),
     };
     // clang-format on
     return table;

@@ -22,9 +22,9 @@ validates it.
 .PP
 Each top\-level key is also a flag of
 .BR srpmd (8).
-The nearest value wins: segment list, candidate path, policy, flag, file, default.
+The nearest value wins: segment list, candidate path, policy or link, flag, file, default.
 .PP
-Durations (us, ms, s, m, h) and percentages carry their unit.
+Durations (us, ms, s, m, h), percentages and bandwidths carry their unit.
 A list is an array, or text with commas between its items.
 A policy with one candidate path may hold that path's keys itself, and so may a path with one segment list.
 A relative key\-file or password\-file is found beside the configuration file.

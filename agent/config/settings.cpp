@@ -42,11 +42,6 @@ Type<std::optional<Bounds>> bounds(const Type<double>& bound, const std::string&
         }});
 }
 
-Type<double> delay_bound() {
-    const Type<Duration> delay = duration(0s, 1min);
-    return {delay.syntax, [delay](const Value& value) { return microseconds(delay.parse(value)); }};
-}
-
 /// RFC 9800 section 4.1. The block, one CSID and room for another must fit in an address.
 Type<std::optional<stamp::CsidFormat>> csid_format() {
     const Syntax syntax{"BLOCK/CSID", "`on` (32/16), or `BLOCK/CSID` in bits",
@@ -142,7 +137,7 @@ const Table<Settings>& settings_table() {
          "MPLS: flows differ by a destination in 127/8, or by an entropy label"},
         {"one-way",
          choice<OneWay>({{"synchronized", OneWay::synchronized}, {"half", OneWay::half}, {"off", OneWay::off}}),
-         "synchronized", &Settings::one_way,
+         described("synchronized; half for a link"), &Settings::one_way,
          "one-way delay comes from clocks that both claim to be synchronized, or is half the round trip"},
         {"liveness-multiplier", whole(1, UINT16_MAX), "5", &Settings::liveness_multiplier,
          "the consecutive lost probes that mean down"},
@@ -156,9 +151,9 @@ const Table<Settings>& settings_table() {
          "the absolute change that loss needs as well"},
         {"accelerated-threshold", or_off(percent(1000)), "20%", &Settings::accelerated_threshold,
          "the relative change that does not wait for the periodic check"},
-        {"delay-anomaly", bounds(delay_bound(), "25ms,20ms"), "off", anomaly(stamp::delay),
+        {"delay-anomaly", bounds(delay_us(), "25ms,20ms"), "off", anomaly(stamp::delay),
          "set the A bit of delay above SET, and clear it below CLEAR"},
-        {"variation-anomaly", bounds(delay_bound(), "2ms,1ms"), "off", anomaly(stamp::variation),
+        {"variation-anomaly", bounds(delay_us(), "2ms,1ms"), "off", anomaly(stamp::variation),
          "set the A bit of round-trip variation above SET, and clear it below CLEAR"},
         {"loss-anomaly", bounds(percent(100), "2%,0.5%"), "off", anomaly(stamp::loss),
          "set the A bit of loss above SET, and clear it below CLEAR"},

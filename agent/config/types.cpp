@@ -99,6 +99,11 @@ Type<double> percent(double high) {
                   [=](std::string_view text) { return parse_percent(text, 0, high); });
 }
 
+Type<double> delay_us() {
+    const Type<Duration> delay = duration(0s, 1min);
+    return {delay.syntax, [delay](const Value& value) { return microseconds(delay.parse(value)); }};
+}
+
 Type<double> bandwidth() {
     return scalar({"BANDWIDTH", "a bandwidth, such as 10Gbps", quantity_schema("[kKMGT]?bps")}, parse_bandwidth);
 }
@@ -140,6 +145,19 @@ Type<Address> routable_address() {
                     throw BadValue(quote(value.text()) + " is link-local; give a routable address");
                 return parsed;
             }};
+}
+
+Type<std::vector<Address>> one_a_family(const Type<Address>& address) {
+    Type<std::vector<Address>> list = list_of(address, 64);
+    list.syntax.allowed = "one address a family";
+    list.parse = [parse = list.parse](const Value& value) {
+        std::vector<Address> addresses = parse(value);
+        for (auto each = addresses.begin(); each != addresses.end(); ++each)
+            if (const auto other = std::ranges::find(addresses, each->is_v6(), &Address::is_v6); other != each)
+                throw BadValue(fmt::format("{} and {} are of one family; give one of each", other->str(), each->str()));
+        return addresses;
+    };
+    return list;
 }
 
 Type<Prefix> prefix() {

@@ -9,6 +9,8 @@ Type<bool> on_off();
 Type<uint64_t> whole(uint64_t low, uint64_t high);
 Type<uint64_t> port();
 Type<Duration> duration(Duration low, Duration high);
+/// A duration, in microseconds.
+Type<double> delay_us();
 Type<double> percent(double high);
 /// In bits a second.
 Type<double> bandwidth();
@@ -18,6 +20,7 @@ Type<Address> router_id();
 Type<Address> address();
 /// Nor a link-local one, which means nothing without an interface.
 Type<Address> routable_address();
+Type<std::vector<Address>> one_a_family(const Type<Address>& address);
 Type<Prefix> prefix();
 Type<Segments> segment();
 Type<Segments> segments();

@@ -56,18 +56,69 @@ std::string origin_name(Origin origin) {
     return std::to_string(static_cast<unsigned>(origin));
 }
 
+Json node_json(const NodeDescriptor& node) {
+    Json object = Json::object();
+    add(object, "asn", node.asn);
+    add(object, "router_id", node.router_id);
+    if (const auto& id = node.igp_router_id)
+        object["igp_router_id"] = Address::from(*id) ? Address::from(*id)->str() : to_hex(*id);
+    add(object, "ipv4_router_id", node.ipv4_router_id);
+    add(object, "ipv6_router_id", node.ipv6_router_id);
+    return object;
+}
+
+void add_link_key(Json& event, const ReceivedNlri& nlri) {
+    const LinkDescriptor& link = nlri.link;
+    event["remote_node"] = node_json(nlri.remote);
+    add(event, "local_ipv4", link.ipv4_interface);
+    add(event, "remote_ipv4", link.ipv4_neighbor);
+    add(event, "local_ipv6", link.ipv6_interface);
+    add(event, "remote_ipv6", link.ipv6_neighbor);
+    if (link.ids) {
+        event["local_id"] = link.ids->first;
+        event["remote_id"] = link.ids->second;
+    }
+    for (const LinkFamily family : {ipv4_link, ipv6_link})
+        if (link.families & family)
+            event["address_families"].push_back(family == ipv4_link ? "ipv4" : "ipv6");
+}
+
+void add_link_attribute(Json& event, const ReceivedAttribute& attribute) {
+    const LinkState& link = attribute.link;
+    add(event, "sequence", attribute.sequence);
+    add(event, "spf_status", attribute.spf_status);
+    add(event, "local_router_id", attribute.local_router_id);
+    add(event, "remote_router_id", attribute.remote_router_id);
+    add(event, "igp_metric", link.igp_metric);
+    add(event, "te_metric", link.te_metric);
+    add(event, "admin_group", link.admin_group);
+    for (size_t bit = 0; bit < protection_names.size(); ++bit)
+        if (link.protection.value_or(0) & 1 << bit)
+            event["protection"].push_back(protection_names[bit]);
+    if (!link.srlgs.empty())
+        event["srlgs"] = link.srlgs;
+    add(event, "max_bps", link.max_bandwidth);
+    add(event, "max_reservable_bps", link.max_reservable_bandwidth);
+    add(event, "unreserved_bps", link.unreserved_bandwidth);
+    add(event, "residual_bps", link.bandwidths.residual);
+    add(event, "available_bps", link.bandwidths.available);
+    add(event, "utilized_bps", link.bandwidths.utilized);
+}
+
 Json route_event(const char* name, const ReceivedNlri& nlri) {
     Json event{{"event", name}, {"safi", nlri.safi}, {"type", nlri.type}, {"nlri", to_hex(nlri.whole)}};
-    if (!nlri.path)
+    const bool is_link = nlri.type == nlri_type::link;
+    const bool is_path = nlri.type == nlri_type::candidate_path && nlri.path;
+    if (!is_path && !is_link && nlri.type != nlri_type::node)
         return event;
-    event["type"] = "candidate-path";
+    event["type"] = is_path ? "candidate-path" : is_link ? "link" : "node";
     event["protocol_id"] = nlri.protocol;
     event["instance_id"] = nlri.instance_id;
-    Json& headend = event["headend"] = Json::object();
-    add(headend, "asn", nlri.local.asn);
-    add(headend, "router_id", nlri.local.router_id);
-    add(headend, "ipv4_router_id", nlri.local.ipv4_router_id);
-    add(headend, "ipv6_router_id", nlri.local.ipv6_router_id);
+    event[is_path ? "headend" : "local_node"] = node_json(nlri.local);
+    if (is_link)
+        add_link_key(event, nlri);
+    if (!is_path)
+        return event;
     event["color"] = nlri.path->color;
     event["endpoint"] = nlri.path->endpoint.str();
     event["origin"] = origin_name(nlri.path->origin);
@@ -110,6 +161,7 @@ void add_attribute(Json& event, const ReceivedAttribute& attribute) {
         event["binding_sid"] = attribute.binding_sid.sids[0].str();
     else if (!attribute.binding_sid.labels.empty())
         event["binding_sid"] = attribute.binding_sid.labels[0];
+    add_link_attribute(event, attribute);
     add_tlvs(event, attribute.performance, attribute.unknown);
     for (const ReceivedList& list : attribute.lists)
         event["segment_lists"].push_back(list_json(list));

@@ -66,7 +66,33 @@ void add_rows(std::vector<Row>& rows, const Json& subject, const std::string& na
         note(fmt::format("TLV {}: {}", text(tlv, "type"), text(tlv, "value")));
 }
 
+/// What a node's or a link's attribute holds, a row for each field.
+std::string attribute_table(const Json& event) {
+    std::vector<Row> rows;
+    bool in_attribute = false;
+    for (const auto& field : event.items()) {
+        if (!std::exchange(in_attribute, in_attribute || field.key() == "next_hop") || field.key() == "forward")
+            continue;
+        const bool is_bandwidth = field.key().ends_with("_bps");
+        std::string name = is_bandwidth ? field.key().substr(0, field.key().size() - 3) + "bandwidth" : field.key();
+        std::ranges::replace(name, '_', ' ');
+        std::vector<std::string> values;
+        for (const Json& value : field.value().is_array() ? field.value() : Json::array({field.value()}))
+            values.push_back(is_bandwidth ? format_bandwidth(value.get<double>()) : plain(value));
+        rows.push_back({"", name, fmt::to_string(fmt::join(values, " "))});
+    }
+    if (event.contains("forward")) {
+        const Row cells = metric_cells(event["forward"], "");
+        for (size_t column = 1; const char* name : {"delay", "min delay", "max delay", "variation", "loss"})
+            if (const std::string& cell = cells[column++]; cell != "-")
+                rows.push_back({"", name, cell});
+    }
+    return format_table(rows);
+}
+
 std::string route_table(const Json& event) {
+    if (event.contains("local_node") && event.contains("next_hop"))
+        return attribute_table(event);
     std::vector<Row> rows{{"", "", "WEIGHT", "DIRECTION", "DELAY", "MIN", "MAX", "VARIATION", "LOSS", "SEGMENTS"}};
     add_rows(rows, event, event.contains("color") ? "path" : "route");
     size_t position = 0;
@@ -75,7 +101,27 @@ std::string route_table(const Json& event) {
     return format_table(rows);
 }
 
+std::string topology_heading(const Json& event) {
+    const auto node = [&](const char* key) {
+        const Json& ids = event[key];
+        return fmt::format("{} AS {}", text(ids, ids.contains("router_id") ? "router_id" : "igp_router_id"),
+                           text(ids, "asn"));
+    };
+    std::string heading = fmt::format(" SAFI {} {} {}", text(event, "safi"), text(event, "type"), node("local_node"));
+    if (event.contains("remote_node"))
+        heading += " to " + node("remote_node");
+    for (const auto& [local, remote] :
+         {std::pair{"local_ipv4", "remote_ipv4"}, {"local_ipv6", "remote_ipv6"}, {"local_id", "remote_id"}})
+        if (event.contains(local) || event.contains(remote))
+            heading += fmt::format(", {} to {}", text(event, local), text(event, remote));
+    for (const Json& family : elements(event, "address_families"))
+        heading += " " + plain(family);
+    return heading;
+}
+
 std::string route_heading(const Json& event) {
+    if (event.contains("local_node"))
+        return topology_heading(event);
     if (!event.contains("color"))
         return fmt::format(" SAFI {} NLRI type {}: {}", text(event, "safi"), text(event, "type"), text(event, "nlri"));
     std::string heading;

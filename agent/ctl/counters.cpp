@@ -43,6 +43,8 @@ std::vector<Counter> counters_of(const Status& status, std::string_view name) {
 
     // RFC 9552 section 8.2.5
     add(gauge, "bgp_routes_originated", status.bgp.routes_originated, "BGP-LS routes that this host originates");
+    add(gauge, "bgp_spf_withheld", status.bgp.spf_withheld,
+        "1 while BGP-LS-SPF routes wait for state-dir to be writable");
     add(total, "bgp_updates_sent", status.bgp.updates.sent, "UPDATEs sent to all neighbors");
     add(total, "bgp_updates_received", status.bgp.updates.received, "UPDATEs received from all neighbors");
     add(total, "bgp_updates_errored", status.bgp.updates.errored, "UPDATEs received with an error");

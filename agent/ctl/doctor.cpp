@@ -109,7 +109,7 @@ void Doctor::check_capabilities() {
             missing.push_back(name);
         vital |= !held && without_it_no_start;
     };
-    if (!config_.reflect || !config_.paths.empty())
+    if (!config_.reflect || !config_.paths.empty() || !config_.links.empty())
         need(holds(CAP_NET_RAW), "CAP_NET_RAW", true);
     if (config_.reflect && config_.reflector.port < net_sysctl("ipv4/ip_unprivileged_port_start").value_or(1024))
         need(holds(CAP_NET_BIND_SERVICE), "CAP_NET_BIND_SERVICE", true);
@@ -232,20 +232,16 @@ void Doctor::check_routes(const std::string& socket) {
         if (!trouble.empty() && ++failed <= most_shown)
             note(Level::problem, "routes", fmt::format("{}: {}", name, trouble));
     };
-    for (const config::CandidatePath& path : config_.paths) {
-        for (size_t place = 0; place < path.lists.size(); ++place) {
-            const config::SegmentList& list = path.lists[place];
-            const probe::Target target{.endpoint = path.key.endpoint,
-                                       .segments = list.segments,
-                                       .return_segments = list.return_segments,
-                                       .interface = list.interface,
-                                       .next_hop = list.next_hop,
-                                       .probing = list.settings->probing};
-            const auto ways = probe::resolve(network_, target, config_.sources, 0);
-            judge(full_name(path, place), ways ? "" : ways.error());
-        }
-    }
-    if (config_.paths.empty() && daemon_runs_)
+    const auto resolve = [&](const std::string& name, const probe::Target& target) {
+        const auto ways = probe::resolve(network_, target, config_.sources, 0);
+        judge(name, ways ? "" : ways.error());
+    };
+    for (const config::CandidatePath& path : config_.paths)
+        for (size_t place = 0; place < path.lists.size(); ++place)
+            resolve(full_name(path, place), probe::target_of(path, path.lists[place]));
+    for (const config::Link& link : config_.links)
+        resolve(link.interface, probe::target_of(link));
+    if (all == 0 && daemon_runs_)
         for (const Summary& session : ask_sessions(socket, ""))
             judge(session.name, session.trouble);
 

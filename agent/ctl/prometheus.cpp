@@ -185,6 +185,32 @@ void write_policies(Exposition& out, const Status& status) {
     write_sessions(out, "segment_list", lists);
 }
 
+void write_links(Exposition& out, const Status& status) {
+    std::vector<Subject> links;
+    links.reserve(status.links.size());
+    for (const LinkStatus& each : status.links)
+        links.push_back(subject_of(label("interface", each.link->interface) + ',' +
+                                       label("remote_address", each.link->far_end.str()),
+                                   each.session));
+    using Value = std::optional<double>;
+    const auto family = [&](const char* name, const char* help, Value (*value)(const LinkStatus&), double per_unit) {
+        out.family(Counter::gauge, name, help);
+        for (size_t i = 0; i < links.size(); ++i)
+            if (const Value sample = value(status.links[i]))
+                out.sample(links[i].labels, *sample / per_unit);
+    };
+    using Link = const LinkStatus&;
+    family(
+        "link_carrier", "1 if the interface has a carrier", [](Link each) -> Value { return each.route ? 1 : 0; }, 1);
+    family(
+        "link_utilized_bytes_per_second", "What the interface sent in the last window",
+        [](Link each) { return each.utilized; }, 8);
+    family(
+        "link_advertised_available_bytes_per_second", "Available bandwidth as advertised",
+        [](Link each) { return each.route ? each.route->bandwidths.available : Value(); }, 8);
+    write_sessions(out, "link", links);
+}
+
 void write_neighbors(Exposition& out, const Status& status) {
     const auto family = [&](Counter::Kind kind, const char* name, const char* help,
                             uint64_t (*value)(const NeighborStatus&)) {
@@ -222,6 +248,7 @@ std::string prometheus_metrics(const Status& status) {
             out.sample(label(counter.label, part.name), part.value);
     }
     write_neighbors(out, status);
+    write_links(out, status);
     write_policies(out, status);
     return out.take();
 }

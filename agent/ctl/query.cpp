@@ -16,6 +16,7 @@ int show(const Words& words) {
         fmt::print(
             "Usage: srpmctl show TOPIC [NAME] [flags]\n\n"
             "  policies   each segment list; in full with the name of a policy, path or list, a color or an endpoint\n"
+            "  links      each link; in full with its interface or far end\n"
             "  neighbors  each BGP neighbor; in full with its address\n"
             "  counters   the daemon's own; with a word, those whose names contain it\n"
             "  sessions   all that is probed, in brief\n\n{}",

@@ -8,22 +8,6 @@
 namespace srpmd::ctl {
 namespace {
 
-/// `content` has the bits of the forward TLVs.
-bgpls::Metrics only(unsigned content, bgpls::Metrics metrics) {
-    if (!(content & bgpls::delay))
-        metrics.delay_us.reset();
-    if (!(content & bgpls::min_max_delay))
-        metrics.min_us = metrics.max_us = std::nullopt;
-    if (!(content & bgpls::variation))
-        metrics.variation_us.reset();
-    if (!(content & bgpls::loss))
-        metrics.loss_percent.reset();
-    metrics.delay_anomalous &= metrics.delay_us || metrics.min_us;
-    metrics.variation_anomalous &= metrics.variation_us.has_value();
-    metrics.loss_anomalous &= metrics.loss_percent.has_value();
-    return metrics;
-}
-
 std::string path_name(const config::CandidatePath& path) {
     return fmt::format("{}/{}",
                        path.policy_name.empty() ? fmt::format("{},{}", path.key.color, path.key.endpoint.str())
@@ -59,12 +43,25 @@ std::vector<Selected> select_paths(const Status& status, std::string_view name) 
     return selection;
 }
 
+std::vector<const LinkStatus*> select_links(const Status& status, std::string_view name) {
+    const auto address = Address::parse(name);
+    std::vector<const LinkStatus*> selection;
+    for (const LinkStatus& each : status.links)
+        if (const config::Link& link = *each.link;
+            name.empty() || name == link.interface || address == link.far_end || address == link.key.remote_router_id)
+            selection.push_back(&each);
+    return selection;
+}
+
 std::vector<Session> select_sessions(const Status& status, std::string_view name) {
     std::vector<Session> sessions;
     for (const auto& [each, lists] : select_paths(status, name))
         for (const size_t list : lists)
             sessions.push_back(
                 {full_name(*each->path, list), &each->lists[list], each->path->lists[list].settings.get()});
+    for (const LinkStatus* each : select_links(status, name))
+        sessions.push_back({fmt::format("{}/{}", each->link->interface, each->link->far_end.str()), &each->session,
+                            each->link->settings.get()});
     return sessions;
 }
 
@@ -115,7 +112,7 @@ bgpls::Performance measured(const SessionStatus& session) {
 }
 
 bgpls::Performance advertised(const bgpls::Performance& told) {
-    return {only(told.content, told.forward), only(told.content / bgpls::rt_delay, told.round_trip)};
+    return {bgpls::only(told.content, told.forward), bgpls::only(told.content / bgpls::rt_delay, told.round_trip)};
 }
 
 std::vector<std::string_view> anomalies(const bgpls::Metrics& metrics) {

@@ -15,6 +15,9 @@ struct Selected {
 /// slash. An empty one selects all.
 std::vector<Selected> select_paths(const Status& status, std::string_view name);
 
+/// `name` is an interface, or the far end's address or router ID.
+std::vector<const LinkStatus*> select_links(const Status& status, std::string_view name);
+
 /// A segment list or a link.
 struct Session {
     std::string name;

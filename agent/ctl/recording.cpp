@@ -149,7 +149,8 @@ Time parse_time(std::string_view text) {
 
 RouteName route_name(const Fields& fields) {
     if (fields.name("scope") == "link" || fields.has("interface"))
-        return {.interface = fields.text("interface")};
+        return {.key = {.endpoint = fields.has("remote_address") ? fields.address("remote_address") : Address()},
+                .interface = fields.text("interface")};
     RouteName route{.policy = fields.name("policy"), .candidate_path = fields.name("candidate_path")};
     route.key.color = fields.whole("color", 0, UINT32_MAX);
     route.key.endpoint = fields.address("endpoint");

@@ -101,14 +101,6 @@ private:
     uint64_t lines_ = 0;
 };
 
-/// Links have a default of their own for one-way.
-config::SharedSettings link_settings(const config::Config& config, const Arguments& arguments) {
-    config::Settings settings = *config.defaults;
-    if (!arguments.has("one-way") && settings.one_way == config::Settings().one_way)
-        settings.one_way = stamp::OneWay::half;
-    return std::make_shared<const config::Settings>(settings);
-}
-
 } // namespace
 
 int replay(const Words& words) {
@@ -137,7 +129,7 @@ int replay(const Words& words) {
         throw BadInput(fmt::format("{}: {}", path, error_text(errno)));
 
     Progress progress(input.get());
-    Replayer replayer(config, link_settings(config, arguments), [&](std::string_view event) {
+    Replayer replayer(config, [&](std::string_view event) {
         if (summary == "on")
             return;
         progress.hide();

@@ -26,7 +26,12 @@ public:
           path_(owner.configured(name)),
           announced_(first.lists),
           now_(first.settled) {
-        settings_ = path_ ? path_->settings : name.interface.empty() ? owner.config_.defaults : owner.link_settings_;
+        settings_ = path_                    ? path_->settings
+                    : name.interface.empty() ? owner.config_.defaults
+                                             : owner.config_.link_defaults;
+        for (const config::Link& link : owner.config_.links)
+            if (link.interface == name.interface && link.far_end == name.key.endpoint)
+                settings_ = link.settings;
     }
     ~Run() {
         owner_.deadlines_.erase({deadline_, &name_});
@@ -162,9 +167,8 @@ private:
     damping::Route route_{*this};
 };
 
-Replayer::Replayer(config::Config config, config::SharedSettings link_settings,
-                   std::function<void(std::string_view)> output)
-    : config_(std::move(config)), link_settings_(std::move(link_settings)), output_(std::move(output)) {}
+Replayer::Replayer(config::Config config, std::function<void(std::string_view)> output)
+    : config_(std::move(config)), output_(std::move(output)) {}
 
 Replayer::~Replayer() = default;
 

@@ -21,9 +21,9 @@ struct Tally {
 
 class Replayer {
 public:
-    /// Lists that `config` does not name have its defaults, and links have `link_settings`.
+    /// Lists and links that `config` does not name have its defaults.
     /// `output` gets each advertisement event.
-    Replayer(config::Config config, config::SharedSettings link_settings, std::function<void(std::string_view)> output);
+    Replayer(config::Config config, std::function<void(std::string_view)> output);
     ~Replayer();
 
     /// False if time went back, so that the record's route started afresh. Throws BadInput at too many lists.
@@ -37,7 +37,6 @@ private:
     const config::CandidatePath* configured(const RouteName& name) const;
 
     config::Config config_;
-    config::SharedSettings link_settings_;
     std::function<void(std::string_view)> output_;
     std::map<RouteName, Tally> tallies_;
     std::set<std::pair<Time, const RouteName*>> deadlines_;

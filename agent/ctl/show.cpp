@@ -9,6 +9,7 @@ namespace {
 
 constexpr Topic topics[] = {
     {"policies", "policy, candidate path or segment list", true, policies_text, policies_json},
+    {"links", "link", true, links_text, links_json},
     {"neighbors", "neighbor", false, neighbors_text, neighbors_json},
     {"counters", "counter", false, counters_text, counters_json},
     {"sessions", "probe session", true, sessions_text, sessions_json},

@@ -20,7 +20,7 @@ struct Topic {
 tl::expected<const Topic*, Objection> find_topic(std::string_view name);
 tl::expected<std::string, Objection> render(const Topic& topic, const Request& request, const Status& status);
 
-Renderer policies_text, neighbors_text, counters_text, sessions_text;
-Renderer policies_json, neighbors_json, counters_json, sessions_json;
+Renderer policies_text, links_text, neighbors_text, counters_text, sessions_text;
+Renderer policies_json, links_json, neighbors_json, counters_json, sessions_json;
 
 } // namespace srpmd::ctl

@@ -2,6 +2,7 @@
 #include "agent/ctl/counters.hpp"
 #include "agent/ctl/reading.hpp"
 #include "agent/ctl/show.hpp"
+#include "agent/telemetry/events.hpp"
 #include "agent/telemetry/json_writer.hpp"
 #include "bgpls/message.hpp"
 #include "bgpls/neighbor.hpp"
@@ -119,6 +120,14 @@ void write_session(JsonWriter& out, const Status& status, const SessionStatus& s
     }
 }
 
+void write_last_decision(JsonWriter& out, const Status& status,
+                         const std::optional<std::pair<Time, damping::Reason>>& last) {
+    if (!last)
+        return;
+    out.key("last_advertisement").open('{');
+    out.field("time", status.clock.wall(last->first)).field("reason", name(last->second)).close('}');
+}
+
 void write_path(JsonWriter& out, const Status& status, const Selected& selected) {
     const PathStatus& each = *selected.status;
     const config::CandidatePath& path = *each.path;
@@ -132,10 +141,7 @@ void write_path(JsonWriter& out, const Status& status, const Selected& selected)
     out.field("valid", each.valid).field("active", each.active);
     write_segments(out, "binding_sid", path.binding_sid);
     write_advertised(out, each.told);
-    if (const auto& last = each.last_decision) {
-        out.key("last_advertisement").open('{');
-        out.field("time", status.clock.wall(last->first)).field("reason", name(last->second)).close('}');
-    }
+    write_last_decision(out, status, each.last_decision);
     out.key("segment_lists").open('[');
     for (const size_t place : selected.lists) {
         const config::SegmentList& list = path.lists[place];
@@ -147,6 +153,22 @@ void write_path(JsonWriter& out, const Status& status, const Selected& selected)
         out.close('}');
     }
     out.close(']').close('}');
+}
+
+void write_link(JsonWriter& out, const Status& status, const LinkStatus* each) {
+    const config::Link& link = *each->link;
+    out.open('{').field("interface", link.interface).field("remote_address", link.far_end.str());
+    out.field("remote_asn", link.key.remote_asn).field("remote_router_id", link.key.remote_router_id.str());
+    out.field("carrier", each->route.has_value());
+    telemetry::write_bandwidths(out, {.utilized = each->utilized});
+    if (each->route) {
+        out.key("advertised_bandwidth").open('{').field("max_bps", each->route->max_bandwidth);
+        telemetry::write_bandwidths(out, each->route->bandwidths);
+        out.close('}');
+    }
+    write_last_decision(out, status, each->last_decision);
+    write_session(out, status, each->session, *link.settings);
+    out.close('}');
 }
 
 void write_neighbor(JsonWriter& out, const Status& status, const NeighborStatus* neighbor) {
@@ -195,6 +217,10 @@ std::optional<std::string> document(const Status& status, std::string_view name,
 
 std::optional<std::string> policies_json(const Status& status, std::string_view name) {
     return document(status, name, "candidate_paths", select_paths(status, name), write_path);
+}
+
+std::optional<std::string> links_json(const Status& status, std::string_view name) {
+    return document(status, name, "links", select_links(status, name), write_link);
 }
 
 std::optional<std::string> sessions_json(const Status& status, std::string_view name) {

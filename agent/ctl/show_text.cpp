@@ -141,6 +141,10 @@ std::string heading(const std::string& text) {
     return format_table({{text}});
 }
 
+std::string last_told(const Status& status, const std::optional<std::pair<Time, damping::Reason>>& last) {
+    return last ? fmt::format("{}; reason: {}", ago(status, last->first), name(last->second)) : "no metrics yet";
+}
+
 std::string path_detail(const Status& status, const Selected& selected) {
     const PathStatus& each = *selected.status;
     const config::CandidatePath& path = *each.path;
@@ -153,10 +157,7 @@ std::string path_detail(const Status& status, const Selected& selected) {
     if (path.key.origin != bgpls::Origin::configuration)
         add_fact(facts, "originator", fmt::format("{} in AS {}", path.key.originator.str(), path.key.originator_asn));
     add_fact(facts, "binding SID", fmt::to_string(fmt::join(segment_names(path.binding_sid), " ")));
-    add_fact(facts, "advertised",
-             each.last_decision ? fmt::format("{}; reason: {}", ago(status, each.last_decision->first),
-                                              name(each.last_decision->second))
-                                : "no metrics yet");
+    add_fact(facts, "advertised", last_told(status, each.last_decision));
     text += format_table(facts) + metrics_table({}, advertised(each.told));
 
     for (const size_t place : selected.lists) {
@@ -170,6 +171,22 @@ std::string path_detail(const Status& status, const Selected& selected) {
         text += session_detail(status, session, *list.settings, facts);
     }
     return text;
+}
+
+std::string link_detail(const Status& status, const LinkStatus& each) {
+    const config::Link& link = *each.link;
+    Rows facts;
+    add_fact(facts, "far router", fmt::format("{} in AS {}", link.key.remote_router_id.str(), link.key.remote_asn));
+    add_fact(facts, "advertised", each.route ? last_told(status, each.last_decision) : "not without a carrier");
+    if (const auto& route = each.route)
+        add_fact(facts, "advertised bandwidth",
+                 fmt::format("maximum {}, residual {}, available {}, utilized {}",
+                             format_bandwidth(route->max_bandwidth), format_bandwidth(route->bandwidths.residual),
+                             format_bandwidth(route->bandwidths.available),
+                             format_bandwidth(route->bandwidths.utilized)));
+    add_fact(facts, "utilized", each.utilized ? format_bandwidth(each.utilized) + " in the last window" : "");
+    return heading(fmt::format("Link {} to {}: {}", link.interface, link.far_end.str(), state(each.session))) +
+           session_detail(status, each.session, *link.settings, facts);
 }
 
 std::string neighbor_detail(const Status& status, const NeighborStatus& neighbor) {
@@ -204,6 +221,21 @@ std::optional<std::string> policies_text(const Status& status, std::string_view 
     for (const Selected& selected : selection)
         text += (text.empty() ? "" : "\n") + path_detail(status, selected);
     return text;
+}
+
+std::optional<std::string> links_text(const Status& status, std::string_view name) {
+    Rows rows{{"INTERFACE", "FAR END", "UTILIZED"}};
+    add_summary_heads(rows[0]);
+    std::string details;
+    for (const LinkStatus* each : select_links(status, name)) {
+        if (name.empty())
+            add_summary(rows.emplace_back(
+                            Row{each->link->interface, each->link->far_end.str(), format_bandwidth(each->utilized)}),
+                        each->session);
+        else
+            details += (details.empty() ? "" : "\n") + link_detail(status, *each);
+    }
+    return name.empty() ? format_table(rows) : details.empty() ? std::nullopt : std::optional(details);
 }
 
 std::optional<std::string> sessions_text(const Status& status, std::string_view name) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "agent/config/candidate_path.hpp"
+#include "agent/config/link.hpp"
 #include "agent/damping/route.hpp"
 #include "agent/originate/speaker_status.hpp"
 #include "agent/probe/counters.hpp"
@@ -32,12 +33,21 @@ struct PathStatus {
     std::vector<SessionStatus> lists; ///< one for each of the path's
 };
 
+struct LinkStatus {
+    std::shared_ptr<const config::Link> link;
+    std::optional<bgpls::LinkState> route; ///< none without a carrier
+    std::optional<double> utilized;        ///< in the last window, in bits a second
+    std::optional<std::pair<Time, damping::Reason>> last_decision;
+    SessionStatus session;
+};
+
 struct Status {
     Time now;
     Time started;
     stamp::Clock clock;
     stamp::Source timestamps = stamp::Source::socket;
     std::vector<PathStatus> paths;
+    std::vector<LinkStatus> links;
     SpeakerStatus bgp;
     probe::ProberCounters prober;
     probe::ReflectorCounters reflector;

@@ -51,6 +51,15 @@ std::string format_percent(std::optional<double> percent) {
     return percent ? fmt::format("{:.2f}%", *percent) : "-";
 }
 
+std::string format_bandwidth(std::optional<double> bits_a_second) {
+    if (!bits_a_second)
+        return "-";
+    for (const auto& [scale, prefix] : {std::pair{1e12, 'T'}, {1e9, 'G'}, {1e6, 'M'}, {1e3, 'k'}})
+        if (*bits_a_second >= scale * 0.99995)
+            return fmt::format("{:.4g}{}bps", *bits_a_second / scale, prefix);
+    return fmt::format("{:.0f}bps", *bits_a_second);
+}
+
 std::string format_duration(Duration duration) {
     const int64_t s = duration / 1s;
     if (s < 1)

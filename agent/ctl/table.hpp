@@ -17,6 +17,8 @@ std::string format_table(const std::vector<Row>& rows);
 /// "850us" or "20.3ms"; "-" for what was not measured.
 std::string format_delay(std::optional<double> us);
 std::string format_percent(std::optional<double> percent);
+/// "2.5Gbps".
+std::string format_bandwidth(std::optional<double> bits_a_second);
 /// "250ms", "1.5s", "2m30s" or "3d4h".
 std::string format_duration(Duration duration);
 

@@ -1,1 +1,2 @@
-sources = files('detectors.cpp', 'evidence.cpp', 'gauge.cpp', 'list.cpp', 'pulse.cpp', 'rollup.cpp', 'route.cpp')
+sources = files('detectors.cpp', 'evidence.cpp', 'gauge.cpp', 'list.cpp', 'pulse.cpp', 'rollup.cpp', 'route.cpp',
+  'utilization.cpp')

@@ -19,6 +19,11 @@ constexpr std::string_view name(Reason reason) {
     return reason_names[static_cast<size_t>(reason)];
 }
 
+/// Whether its route goes ahead of a neighbor's backlog.
+constexpr bool is_urgent(Reason reason) {
+    return reason != Reason::first && reason != Reason::periodic && reason != Reason::anomaly_cleared;
+}
+
 /// A reason to advertise, or none.
 using News = std::optional<Reason>;
 

@@ -172,16 +172,30 @@ void Peer::handle(Side side, const Session::Established&) {
         finish_connect(tl::unexpected<std::string>(lost_collision));
 }
 
-/// Nothing is learnt from an UPDATE, so a malformed one can do no harm and does not cost the session.
+/// No BGP-LS route is kept, so a malformed UPDATE can do no harm and does not cost the session.
 void Peer::handle(Side, const Session::Updated& updated) {
     count(&UpdateCounters::received);
-    const auto routes = decode_update(updated.message).and_then([&](const bgpls::Update& update) {
-        return decode_link_state(update, context_.table.identity().round_trip);
-    });
-    if (routes)
+    const auto result =
+        decode_update(updated.message).and_then([&](const bgpls::Update& update) { return read_link_state(update); });
+    if (result)
         return;
     count(&UpdateCounters::errored);
-    log::warning("neighbor {} sent a malformed UPDATE: {}", neighbor_.address.str(), routes.error().cause);
+    log::warning("neighbor {} sent a malformed UPDATE: {}", neighbor_.address.str(), result.error().cause);
+}
+
+bgpls::Decoded<void> Peer::read_link_state(const bgpls::Update& update) {
+    return decode_link_state(update, context_.table.identity().round_trip)
+        .map([&](const bgpls::LinkStateRoutes& routes) {
+            const bool speaks_spf = established_->session().agreement().families & bgpls::bgp_ls_spf;
+            for (const bgpls::ReceivedNlri& nlri : routes.announced) {
+                if (!speaks_spf || nlri.safi != bgpls::safi::link_state_spf || !routes.attribute.sequence)
+                    continue;
+                const View attribute = update.attributes.at(bgpls::path_attribute::link_state);
+                if (const std::string warning = context_.heard(nlri.whole, *routes.attribute.sequence, attribute);
+                    !warning.empty())
+                    log::warning("from neighbor {}, {}", neighbor_.address.str(), warning);
+            }
+        });
 }
 
 void Peer::handle(Side, const Session::RefreshAsked& asked) {

@@ -14,6 +14,8 @@ public:
     struct Context {
         Loop& loop;
         Speaker::Observer observer;
+        /// Takes a BGP-LS-SPF route, and returns a warning if it contests one of ours.
+        std::function<std::string(View nlri, uint64_t sequence, View attribute)> heard;
         BgpConnections connections{loop};
         bgpls::RouteTable table;
         UpdateCounters updates;
@@ -45,6 +47,7 @@ private:
     void handle(bgpls::Side side, const bgpls::Session::Updated& updated);
     void handle(bgpls::Side side, const bgpls::Session::RefreshAsked& asked);
     void handle(bgpls::Side side, const bgpls::Session::Closed& closed);
+    bgpls::Decoded<void> read_link_state(const bgpls::Update& update);
     Time produce(Time time);
 
     void advance(bgpls::Side side, bgpls::SessionState state);

@@ -1,8 +1,10 @@
 #include "agent/originate/speaker.hpp"
 
 #include "agent/originate/peer.hpp"
+#include "agent/originate/sequence_file.hpp"
 #include "agent/originate/tcp.hpp"
 #include "agent/os/log.hpp"
+#include "bgpls/topology.hpp"
 
 namespace srpmd {
 namespace {
@@ -26,7 +28,21 @@ Endpoint listen_endpoint(const Neighbor& neighbor, const std::vector<Neighbor>& 
 
 struct Speaker::State {
     State(Loop& loop, Observer observer)
-        : context{loop, std::move(observer)}, listen_retry(loop, [this] { listen(); }) {}
+        : context{loop, std::move(observer), [this](auto... route) { return heard(route...); }},
+          listen_retry(loop, [this] { listen(); }),
+          topology(context.table, [this](const bgpls::RouteKey& key, bool urgent) { changed(key, urgent); }),
+          topology_timer(loop, [this] { with_topology([this](Time time) { topology.advance(time); }); }) {}
+
+    template <std::invocable<Time> Change>
+    void with_topology(Change change) {
+        change(now());
+        topology_timer.at(topology.deadline());
+    }
+    std::string heard(View nlri, uint64_t sequence, View attribute) {
+        std::string warning;
+        with_topology([&](Time time) { warning = topology.heard(nlri, sequence, attribute, time); });
+        return warning;
+    }
 
     void listen();
     void accept(Fd socket, const Address& from, uint16_t port);
@@ -38,6 +54,9 @@ struct Speaker::State {
     std::vector<std::unique_ptr<Peer>> peers; // one for each neighbor, in their order
     std::map<Endpoint, BgpListener> listeners;
     Timer listen_retry;
+    bgpls::Topology topology;
+    Timer topology_timer;
+    const SequenceFile* numbers = nullptr;
 };
 
 /// Brings the listeners in line with the passive neighbors.
@@ -115,6 +134,14 @@ void Speaker::configure(const bgpls::Identity& identity, const std::vector<Neigh
     state_->listen();
 }
 
+void Speaker::configure_spf(const bgpls::SpfTimers& timers, SequenceFile* numbers) {
+    state_->numbers = numbers;
+    bgpls::Topology::Numbers next;
+    if (numbers)
+        next = [numbers](uint64_t floor) { return numbers->next(floor); };
+    state_->with_topology([&](Time time) { state_->topology.configure(timers, next, time); });
+}
+
 void Speaker::advertise(const bgpls::PathKey& key, bgpls::PathState state, bool urgent) {
     state_->changed(state_->context.table.put(bgpls::safi::link_state, bgpls::PolicyRoute{key, std::move(state)}),
                     urgent);
@@ -126,6 +153,18 @@ void Speaker::withdraw(const bgpls::PathKey& key) {
         state_->changed(route, false);
 }
 
+void Speaker::advertise(const bgpls::LinkKey& key, const bgpls::LinkState& state, bool urgent) {
+    state_->with_topology([&](Time time) { state_->topology.advertise(key, state, urgent, time); });
+}
+
+void Speaker::withdraw(const bgpls::LinkKey& key) {
+    state_->with_topology([&](Time time) { state_->topology.withdraw(key, time); });
+}
+
+void Speaker::set_node(bool present) {
+    state_->with_topology([&](Time time) { state_->topology.set_node(present, time); });
+}
+
 void Speaker::shut_down(std::function<void()> done) {
     state_->stop_all(Error::shutdown, "shutting down");
     state_->listeners.clear();
@@ -134,7 +173,8 @@ void Speaker::shut_down(std::function<void()> done) {
 
 SpeakerStatus Speaker::status() const {
     SpeakerStatus status{.routes_originated = state_->context.table.routes().size(),
-                         .updates = state_->context.updates};
+                         .updates = state_->context.updates,
+                         .spf_withheld = state_->numbers && !state_->numbers->trouble().empty()};
     for (const auto& peer : state_->peers)
         status.neighbors.push_back(peer->status());
     return status;

@@ -3,10 +3,13 @@
 
 #include "agent/originate/speaker_status.hpp"
 #include "agent/os/loop.hpp"
+#include "bgpls/link_route.hpp"
 #include "bgpls/neighbor.hpp"
 #include "bgpls/policy_route.hpp"
 
 namespace srpmd {
+
+class SequenceFile;
 
 class Speaker {
 public:
@@ -20,10 +23,15 @@ public:
 
     /// Neighbors that did not change keep their sessions.
     void configure(const bgpls::Identity& identity, const std::vector<bgpls::Neighbor>& neighbors);
+    /// Without `numbers`, nothing is originated in BGP-LS-SPF. They live until the next call.
+    void configure_spf(const bgpls::SpfTimers& timers, SequenceFile* numbers);
 
     /// Adds or replaces a route. An urgent one goes ahead of any backlog.
     void advertise(const bgpls::PathKey& key, bgpls::PathState state, bool urgent);
     void withdraw(const bgpls::PathKey& key);
+    void advertise(const bgpls::LinkKey& key, const bgpls::LinkState& state, bool urgent);
+    void withdraw(const bgpls::LinkKey& key);
+    void set_node(bool present);
 
     /// Sends each neighbor a Cease, and calls `done` within a second.
     void shut_down(std::function<void()> done);

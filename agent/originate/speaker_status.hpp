@@ -32,7 +32,8 @@ struct NeighborStatus {
 
 struct SpeakerStatus {
     size_t routes_originated = 0;
-    UpdateCounters updates; ///< with those of former neighbors
+    UpdateCounters updates;    ///< with those of former neighbors
+    bool spf_withheld = false; ///< for want of a sequence number
     std::vector<NeighborStatus> neighbors;
 };
 

@@ -1,1 +1,1 @@
-sources = files('election.cpp', 'monitor.cpp', 'table.cpp')
+sources = files('election.cpp', 'link_state.cpp', 'links.cpp', 'monitor.cpp', 'table.cpp')

@@ -165,16 +165,18 @@ void Monitor::liveness_changed(size_t list, bool up, std::string_view reason) {
 }
 
 void Monitor::decided(damping::Reason reason) {
-    using damping::Reason;
-    if (pipeline_.sink_->wanted()) {
-        std::vector<telemetry::ToldList> lists;
-        for (const auto& session : sessions_)
-            if (subject_.interface.empty())
-                lists.push_back({session->subject, route_.told(session->index), session->settings->one_way});
-        pipeline_.sink_->write(telemetry::advertisement(pipeline_.time_of_day(), subject_, reason, route_.told(),
-                                                        settings_->one_way, lists));
-    }
-    owner_.decided(reason != Reason::first && reason != Reason::periodic && reason != Reason::anomaly_cleared);
+    owner_.decided(reason);
+}
+
+void Monitor::report_advertisement(damping::Reason reason) const {
+    if (!pipeline_.sink_->wanted())
+        return;
+    std::vector<telemetry::ToldList> lists;
+    lists.reserve(sessions_.size());
+    for (const auto& session : sessions_)
+        lists.push_back({session->subject, route_.told(session->index), session->settings->one_way});
+    pipeline_.sink_->write(
+        telemetry::advertisement(pipeline_.time_of_day(), subject_, reason, route_.told(), settings_->one_way, lists));
 }
 
 void Monitor::report_withdrawal(std::string_view reason) const {

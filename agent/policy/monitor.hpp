@@ -39,7 +39,7 @@ public:
     class Owner {
     public:
         /// told() has new values.
-        virtual void decided(bool urgent) = 0;
+        virtual void decided(damping::Reason reason) = 0;
         /// resolved() has a new value for some lane.
         virtual void resolution_changed() = 0;
 
@@ -62,7 +62,8 @@ public:
     /// A lane with the target of a former one keeps its session, window and damping. The names in the subjects must
     /// live until the next call returns. Returns false if some lane got no session, because all are taken.
     bool configure(const telemetry::Subject& subject, config::SharedSettings settings, std::vector<Lane> lanes);
-    /// Tells the telemetry that the route is withdrawn.
+    // Each tells the telemetry.
+    void report_advertisement(damping::Reason reason) const;
     void report_withdrawal(std::string_view reason) const;
 
     const damping::Route& route() const { return route_; }

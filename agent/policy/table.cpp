@@ -61,8 +61,7 @@ public:
             lane.subject.list_id = lanes.size();
             lane.subject.weight = list.weight;
             if (!list.segments.empty() && list.unusable.empty())
-                lane.target = {spec_->key.endpoint, list.segments, list.return_segments,  list.interface,
-                               list.next_hop,       std::nullopt,  list.settings->probing};
+                lane.target = probe::target_of(*spec_, list);
         }
         return monitor_.configure(subject, spec_->settings, std::move(lanes));
     }
@@ -98,9 +97,10 @@ public:
     }
 
 private:
-    void decided(bool urgent) override {
+    void decided(damping::Reason reason) override {
+        monitor_.report_advertisement(reason);
         if (!stale_) // else the election that follows will advertise it
-            advertise(urgent);
+            advertise(is_urgent(reason));
     }
 
     void resolution_changed() override {

@@ -1,7 +1,8 @@
 // What one STAMP session measures, and the ways out of this host that its probes take.
 #pragma once
 
-#include "agent/config/settings.hpp"
+#include "agent/config/candidate_path.hpp"
+#include "agent/config/link.hpp"
 #include "agent/host/network.hpp"
 
 namespace srpmd::probe {
@@ -22,6 +23,17 @@ struct Target {
 
     bool operator==(const Target&) const = default;
 };
+
+inline Target target_of(const config::CandidatePath& path, const config::SegmentList& list) {
+    return {path.key.endpoint, list.segments, list.return_segments,  list.interface,
+            list.next_hop,     std::nullopt,  list.settings->probing};
+}
+inline Target target_of(const config::Link& link) {
+    return {.endpoint = link.far_end,
+            .interface = link.interface,
+            .source = link.source,
+            .probing = link.settings->probing};
+}
 
 /// How a packet leaves this host.
 struct Exit {

@@ -42,6 +42,8 @@ void write_list(JsonWriter& out, const Subject& subject) {
 void write_subject(JsonWriter& out, const Subject& subject) {
     if (!subject.interface.empty()) {
         out.field("scope", "link").field("interface", subject.interface);
+        if (!subject.key.endpoint.is_unspecified())
+            out.field("remote_address", subject.key.endpoint.str());
         return;
     }
     const bgpls::PathKey& key = subject.key;
@@ -86,25 +88,9 @@ void write_direction(JsonWriter& out, std::string_view key, const Metrics& value
     out.close(']').close('}');
 }
 
-/// `content` has the bits of the forward TLVs.
-Metrics allowed(Metrics metrics, unsigned content) {
-    if (!(content & bgpls::delay))
-        metrics.delay_us.reset();
-    if (!(content & bgpls::min_max_delay))
-        metrics.min_us = metrics.max_us = std::nullopt;
-    if (!(content & bgpls::variation))
-        metrics.variation_us.reset();
-    if (!(content & bgpls::loss))
-        metrics.loss_percent.reset();
-    metrics.delay_anomalous &= metrics.delay_us || metrics.min_us;
-    metrics.variation_anomalous &= metrics.variation_us.has_value();
-    metrics.loss_anomalous &= metrics.loss_percent.has_value();
-    return metrics;
-}
-
 void write_told(JsonWriter& out, const bgpls::Performance& told, OneWay one_way) {
-    const Metrics round_trip = allowed(told.round_trip, told.content / bgpls::rt_delay);
-    const Metrics forward = allowed(told.forward, told.content);
+    const Metrics round_trip = only(told.content / bgpls::rt_delay, told.round_trip);
+    const Metrics forward = only(told.content, told.forward);
     write_direction(out, "round_trip", round_trip, round_trip, [] {});
     write_direction(out, "forward", forward, forward, [&] { out.field("method", method(told.forward, one_way)); });
 }
@@ -150,6 +136,14 @@ void write_measurement(JsonWriter& out, const stamp::Measurement& measurement, O
         write_flows(out, measurement.flows);
 }
 
+void write_bandwidths(JsonWriter& out, const bgpls::Bandwidths& bandwidths) {
+    for (const auto& [key, bandwidth] : {std::pair{"residual_bps", bandwidths.residual},
+                                         {"available_bps", bandwidths.available},
+                                         {"utilized_bps", bandwidths.utilized}})
+        if (bandwidth)
+            out.field(key, std::llround(*bandwidth));
+}
+
 std::string start(WallTime time, stamp::Source timestamps) {
     JsonWriter out = begin(time, "start");
     return finish(out.field("version", SRPMD_VERSION).field("schema", schema).field("timestamps", name(timestamps)));
@@ -178,6 +172,22 @@ std::string advertisement(WallTime time, const Subject& subject, damping::Reason
         }
         out.close(']');
     }
+    return finish(out);
+}
+
+std::string advertisement(WallTime time, const Subject& subject, damping::Reason reason, const bgpls::LinkState& link,
+                          OneWay one_way) {
+    JsonWriter out = begin(time, "advertisement");
+    write_subject(out, subject);
+    write_told(out.field("reason", name(reason)), {.forward = link.forward}, one_way);
+    write_bandwidths(out, link.bandwidths);
+    return finish(out);
+}
+
+std::string utilization(WallTime time, const Subject& subject, double bits_a_second) {
+    JsonWriter out = begin(time, "utilization");
+    write_subject(out, subject);
+    write_bandwidths(out, {.utilized = bits_a_second});
     return finish(out);
 }
 

@@ -2,13 +2,14 @@
 #pragma once
 
 #include "agent/damping/route.hpp"
+#include "bgpls/link_route.hpp"
 #include "bgpls/policy_route.hpp"
 
 namespace srpmd::telemetry {
 
 /// What an event is about: a link if it has an interface, else a list if it has a list_id, else a candidate path.
 struct Subject {
-    bgpls::PathKey key;
+    bgpls::PathKey key; ///< a link has only an endpoint: its far end
     std::string_view policy;
     std::string_view candidate_path;
     std::string_view segment_list;
@@ -28,12 +29,18 @@ class JsonWriter;
 void write_measurement(JsonWriter& out, const stamp::Measurement& measurement, stamp::OneWay one_way,
                        const bgpls::Performance& told, bool percentiles);
 
+/// The fields of TLVs 1118 to 1120.
+void write_bandwidths(JsonWriter& out, const bgpls::Bandwidths& bandwidths);
+
 std::string start(WallTime time, stamp::Source timestamps);
 std::string measurement(WallTime time, const Subject& subject, const stamp::Measurement& measurement,
                         const config::Settings& settings, const bgpls::Performance& told);
 std::string advertisement(WallTime time, const Subject& subject, damping::Reason reason,
                           const bgpls::Performance& performance, stamp::OneWay one_way,
                           const std::vector<ToldList>& lists);
+std::string advertisement(WallTime time, const Subject& subject, damping::Reason reason, const bgpls::LinkState& link,
+                          stamp::OneWay one_way);
+std::string utilization(WallTime time, const Subject& subject, double bits_a_second);
 std::string withdrawal(WallTime time, const Subject& subject, std::string_view reason);
 std::string liveness(WallTime time, const Subject& subject, bool up, std::string_view reason);
 std::string neighbor(WallTime time, const Address& address, std::string_view state, std::string_view reason);

@@ -39,8 +39,21 @@ groups:
         annotations:
           summary: '{{ $value }} ECMP flows of color {{ $labels.color }} to {{ $labels.endpoint }} lose every probe'
 
+      - alert: SrpmdLinkSilent
+        expr: srpmd_link_up == 0 and srpmd_link_carrier == 1
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: 'The link on {{ $labels.interface }} has a carrier and answers no probes'
+
   - name: srpmd-daemon
     rules:
+      - alert: SrpmdSpfWithheld
+        expr: srpmd_bgp_spf_withheld == 1
+        labels: {severity: critical}
+        annotations:
+          summary: 'srpmd cannot write its sequence number, so BGP-LS-SPF routes are withheld'
+
       - alert: SrpmdUnreachable
         expr: up{job="srpmd"} == 0
         for: 2m

@@ -9,7 +9,7 @@ from netlab import SRPMCTL, TOP, Diamond, run
 
 
 def north(event):
-    return event['segment_lists'][0].get('round_trip', {})
+    return event.get('segment_lists', [{}])[0].get('round_trip', {})
 
 
 def without_time(event):
@@ -34,16 +34,17 @@ def test_step_is_advertised_within_ten_probes(lab):
     assert min(slow) <= north(told)['avg_us'] <= max(slow)
 
 
-def eventful_run(lab):
+def eventful_run(lab, link=False):
     """A run with a step, an anomaly, loss, a death, a return, a missing route and a reload of the same file."""
     net = Diamond(lab, north_ms=10)
     net.reflector()
     net.collector()
     policy = net.policy(net.segment_list(net.north, weight=3, delay_anomaly='150ms,100ms'),
                         net.segment_list(net.south, name='s"\\\x1bé', one_way='half'))
-    head = net.headend(policies=[policy], neighbors=[net.neighbor()], telemetry_probes=True, clock_synchronized='yes',
-                       probe_interval='20ms')
-    head.expect('advertisement', reason='first')
+    links = [net.head.ports['tail'].link()] if link else []
+    head = net.headend(policies=[policy], links=links, neighbors=[net.neighbor()], telemetry_probes=True,
+                       clock_synchronized='yes', probe_interval='20ms')
+    head.expect('advertisement', reason='first', scope='candidate-path')
     net.north_link.delay(200)
     net.south.drop(every=3)
     head.expect('advertisement', lambda event: 'delay' in north(event).get('anomalous', []))
@@ -56,7 +57,7 @@ def eventful_run(lab):
     head.expect('advertisement', lambda event: 'avg_us' in north(event))
     head.forget()
     net.head.ip('route delete 2001:db8:2::/48')
-    head.expect('advertisement', lambda event: not north(event))
+    head.expect('advertisement', lambda event: not north(event), scope='candidate-path')
     head.forget()
     head.expect('probe')
     head.stop()
@@ -83,9 +84,9 @@ def test_telemetry_follows_its_schema(lab):
     validator = jsonschema.Draft202012Validator(schema)
     # Validation is slow, so one event of each shape stands for the rest.
     shapes = {(event['event'], event.get('reason'), event.get('state'), *event, *event.get('round_trip', ())): event
-              for event in eventful_run(lab).history()}
+              for event in eventful_run(lab, link=True).history()}
     assert {shape[0] for shape in shapes} >= {'start', 'measurement', 'advertisement', 'liveness', 'neighbor', 'config',
-                                              'probe'}
+                                              'probe', 'utilization'}
     for event in shapes.values():
         validator.validate(event)
         assert not validator.is_valid(event | {'surprise': 1})

@@ -23,6 +23,11 @@ class Port:
                      *(f'neighbor replace {address} lladdr {self.peer.mac} {device}'
                        for address in (self.peer.ipv6, self.peer.ipv4)))
 
+    def link(self, **settings):
+        """This end as an entry of `links`, numbered in IPv4."""
+        return {'interface': self.interface, 'local_address': self.ipv4, 'remote_address': self.peer.ipv4,
+                'remote_asn': 65001, 'remote_router_id': self.peer.host.ipv4, **settings}
+
     def offload(self, on):
         """With offload off, veth computes checksums and verifies them."""
         state = 'on' if on else 'off'

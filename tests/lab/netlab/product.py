@@ -35,8 +35,9 @@ class Srpmd(Process):
 
     exit_status = 0
 
-    def __init__(self, host, *flags, config=None, under=()):
-        self.config_file, self.control_socket, self.state_dir = map(host.lab.path, ('srpmd.json', 'control', 'state'))
+    def __init__(self, host, *flags, config=None, under=(), state_dir=None):
+        self.config_file, self.control_socket = map(host.lab.path, ('srpmd.json', 'control'))
+        self.state_dir = state_dir or host.lab.path('state')
         if config is not None:
             self.write_config(config)
             flags += ('--config', self.config_file)
@@ -46,6 +47,10 @@ class Srpmd(Process):
     def write_config(self, config):
         self.config = config
         self.config_file.write_text(json.dumps(hyphenated(config)))
+
+    def reload(self, **changes):
+        self.write_config(self.config | changes)
+        self.host.run(SRPMCTL, 'reload', '--control-socket', self.control_socket)
 
     def ready(self):
         self.expect('start')

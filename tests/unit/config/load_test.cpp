@@ -1,10 +1,9 @@
 #include "agent/config/overrides.hpp"
 #include "stamp/sender_tlvs.hpp"
 #include "tests/unit/config/support.hpp"
+#include "tests/unit/folder.hpp"
 
-#include <filesystem>
 #include <fmt/core.h>
-#include <fstream>
 
 namespace srpmd::config {
 namespace {
@@ -16,23 +15,9 @@ auto all_of(const Config& c) {
     const SegmentList& list = path.lists.at(0);
     return std::tie(c.identity, c.sources, c.interfaces, c.timestamps, c.attach, c.reflect, c.reflector, c.telemetry,
                     c.telemetry_probes, c.control_socket, c.state_dir, c.metrics, c.clock_synchronized,
-                    c.max_probe_rate, *c.defaults, c.neighbors, path.key, path.preference, path.priority,
+                    c.max_probe_rate, c.spf_timers, *c.defaults, c.neighbors, path.key, path.preference, path.priority,
                     path.binding_sid, list.weight);
 }
-
-struct Folder {
-    Folder() { REQUIRE(mkdtemp(path.data()) != nullptr); }
-    ~Folder() {
-        std::error_code ignored;
-        std::filesystem::remove_all(path, ignored);
-    }
-    std::string write(const std::string& name, const std::string& contents) const {
-        std::ofstream(path + "/" + name) << contents;
-        return path + "/" + name;
-    }
-
-    std::string path = std::filesystem::temp_directory_path() / "srpmd-XXXXXX";
-};
 
 TEST_CASE("each default in the tables is the real one") {
     const std::string neighbor = "--neighbor address=::1,asn=1";
@@ -40,7 +25,7 @@ TEST_CASE("each default in the tables is the real one") {
     const Config plain = loaded(identity, neighbor + " " + policy);
     for (const Section& section : sections()) {
         for (const Key* key : section.own) {
-            if (key->otherwise.form != Default::literal)
+            if (key->otherwise.form != Default::literal || section.name == "link") // link_test.cpp has those
                 continue;
             const std::string setting = key->name + "=" + key->otherwise.text;
             const bool is_flag = section.name == "top" || section.name == "settings";

@@ -1,0 +1,56 @@
+// A link to measure and advertise.
+#pragma once
+
+#include "agent/config/settings.hpp"
+#include "bgpls/link_route.hpp"
+
+namespace srpmd::config {
+
+/// The value of a TLV that srpmd can find out by itself. The operator may give it instead, or switch it off.
+template <typename T>
+struct Figure {
+    bool automatic = true;
+    std::optional<T> given;
+
+    std::optional<T> over(const std::optional<T>& found) const { return automatic ? found : given; }
+    bool operator==(const Figure&) const = default;
+};
+
+/// When a change in utilization is worth telling.
+struct BandwidthThresholds {
+    double relative = 10; ///< percent, of the utilized or of the available bandwidth
+    double absolute = 1e6;
+    std::optional<double> accelerated = 20; ///< percent of the residual bandwidth
+
+    bool operator==(const BandwidthThresholds&) const = default;
+};
+
+struct Link {
+    std::string interface;
+    bgpls::LinkKey key; ///< on an unnumbered link, a local_id of 0 stands for the interface's index
+    Address far_end;    ///< where probes go
+    std::optional<Address> source;
+
+    bgpls::LinkState given; ///< the TLVs that only the operator can know
+    Figure<double> max_bandwidth;
+    Figure<bgpls::Unreserved> unreserved_bandwidth;
+    double reserved_bandwidth = 0;
+    Figure<double> residual_bandwidth;
+    Figure<double> available_bandwidth;
+    Figure<double> utilized_bandwidth;
+    Figure<double> delay_us;
+    Figure<std::array<double, 2>> min_max_us;
+    Figure<double> variation_us;
+    Figure<double> loss_percent;
+    BandwidthThresholds thresholds;
+
+    unsigned content = 0;    ///< those of TLVs 1114 to 1117 that `advertise` allows
+    SharedSettings settings; ///< its `content` is those of them that are measured
+
+    bool operator==(const Link&) const = default;
+    bool probed() const {
+        return delay_us.automatic || min_max_us.automatic || variation_us.automatic || loss_percent.automatic;
+    }
+};
+
+} // namespace srpmd::config
