@@ -5,7 +5,7 @@ import time
 
 import pytest
 
-from netlab import SRPMCTL, TOP, Capture, has_delay, run
+from netlab import SRPMCTL, Capture, has_delay, run
 
 NTP_EPOCH = 2208988800
 
@@ -86,10 +86,8 @@ def test_decode_reads_what_tcpdump_captured(net):
     assert (reply['event'], reply['ssid'], reply['sender_ttl']) == ('stamp-reply', asked['ssid'], 254)
 
 
-def test_public_captures_decode_as_tshark_decodes_them():
-    folder = TOP.parent / 'shared' / 'vectors'
-    if not folder.exists():
-        pytest.skip('../shared/vectors is not there')
+def test_public_captures_decode_as_tshark_decodes_them(shared_file):
+    folder = shared_file('vectors')
     for name, port, kinds in [('stamp-srh-sender', 862, ['probe']), ('stamp-srh-reflector', 862, ['reply']),
                               ('twamp-light', 40000, ['probe', 'reply'])]:
         ours = decoded('--reflector-port', port, folder / f'{name}.pcap')

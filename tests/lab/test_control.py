@@ -13,10 +13,6 @@ def srpmctl(daemon, *words, check=True):
     return daemon.host.run(SRPMCTL, *words, '--control-socket', daemon.control_socket, check=check)
 
 
-def show(daemon, *words):
-    return json.loads(srpmctl(daemon, 'show', *words, '--json').stdout)
-
-
 def doctor(host, *flags, under=()):
     """The exit status, and the texts of the findings by check and level."""
     result = host.run(*under, SRPMCTL, 'doctor', '--json', *flags, check=False)
@@ -37,7 +33,7 @@ def test_show_says_what_is_measured_and_why_the_rest_is_not(net):
     headend.expect('liveness', segment_list='south', state='down')
     collector.expect('announce', lambda route: 'avg_us' in route['segment_lists'][0].get('round_trip', {}))
 
-    [path] = show(headend, 'policies')['candidate_paths']
+    [path] = headend.show('policies')['candidate_paths']
     north, south, nowhere = path['segment_lists']
     assert (path['policy'], path['active']) == ('gold', True)
     assert path['last_advertisement']['reason'] in {event['reason'] for event in headend.events('advertisement')}
@@ -51,9 +47,9 @@ def test_show_says_what_is_measured_and_why_the_rest_is_not(net):
     assert [row.split()[5:7] for row in srpmctl(headend, 'show', 'policies').stdout.splitlines()] == [
         ['LIST', 'STATE'], ['north', 'up'], ['south', 'down'], ['nowhere', 'down']]
     assert 'advertised round trip' in srpmctl(headend, 'show', 'policies', 'north').stdout
-    [neighbor] = show(headend, 'neighbors', net.controller_port.ipv6)['neighbors']
+    [neighbor] = headend.show('neighbors', net.controller_port.ipv6)['neighbors']
     assert (neighbor['state'], neighbor['routes_advertised'], neighbor['families']) == ('established', 1, ['bgp-ls'])
-    counters = show(headend, 'counters')
+    counters = headend.show('counters')
     assert counters['probes_lost'] >= south['totals']['lost'] > 0
 
     unknown = srpmctl(headend, 'show', 'policies', 'silver', check=False)
@@ -83,8 +79,8 @@ def test_reload_reports_its_result(net):
     headend.write_config(headend.config | {'policies': [], 'window': '5'})
     rejected = srpmctl(headend, 'reload', check=False)
     assert rejected.returncode == 2 and 'window' in rejected.stderr
-    assert [path['policy'] for path in show(headend, 'policies')['candidate_paths']] == ['silver']
-    counters = show(headend, 'counters', 'reloads')
+    assert [path['policy'] for path in headend.show('policies')['candidate_paths']] == ['silver']
+    counters = headend.show('counters', 'reloads')
     assert (counters['reloads_applied'], counters['reloads_rejected']) == (1, 1)
 
 
@@ -95,14 +91,14 @@ def test_one_daemon_to_a_socket_and_to_a_state_folder(lab):
     for socket, folder in (first.control_socket, lab.path('state')), (lab.path('control'), first.state_dir):
         second = host.run(SRPMD, '--reflect', '--control-socket', socket, '--state-dir', folder, check=False)
         assert second.returncode == 1 and f'another srpmd (pid {first.pid})' in second.stderr
-    assert show(first, 'counters')['reloads_applied'] == 0
+    assert first.show('counters')['reloads_applied'] == 0
 
     first.kill()
     unanswered = srpmctl(first, 'show', 'counters', check=False)
     assert unanswered.returncode == 1 and 'cannot reach srpmd' in unanswered.stderr
     successor = host.start(SRPMD, '--reflect', '--control-socket', first.control_socket, '--state-dir', first.state_dir)
     successor.expect('start')
-    assert show(first, 'neighbors')['neighbors'] == []
+    assert first.show('neighbors')['neighbors'] == []
     assert successor.stop() == 0 and not first.control_socket.exists()
 
 

@@ -51,11 +51,13 @@ class Diamond:
         """The controller, as an iBGP neighbor of the headend."""
         return {'address': self.controller_port.ipv6, 'asn': self.ASN, 'port': Collector.PORT, **settings}
 
+    def settings(self, **settings):
+        """A headend's, by default with policy() and with timers short enough for a test."""
+        return {'asn': self.ASN, 'router_id': self.head.ipv4, 'source': [self.head.ipv6], 'probe_interval': '10ms',
+                'window': '1s', 'advertise_interval': '1s', 'policies': [self.policy()], **settings}
+
     def headend(self, *flags, **settings):
-        """Starts srpmd on head, by default with policy() and with timers short enough for a test."""
-        defaults = {'asn': self.ASN, 'router_id': self.head.ipv4, 'source': [self.head.ipv6],
-                    'probe_interval': '10ms', 'window': '1s', 'advertise_interval': '1s', 'policies': [self.policy()]}
-        return Srpmd(self.head, *flags, config=defaults | settings).ready()
+        return Srpmd(self.head, *flags, config=self.settings(**settings)).ready()
 
     def reflector(self, *flags):
         return Srpmd(self.tail, '--reflect', *flags).ready()

@@ -35,13 +35,13 @@ class Srpmd(Process):
 
     exit_status = 0
 
-    def __init__(self, host, *flags, config=None, under=(), state_dir=None):
+    def __init__(self, host, *flags, config=None, under=(), state_dir=None, program=SRPMD):
         self.config_file, self.control_socket = map(host.lab.path, ('srpmd.json', 'control'))
         self.state_dir = state_dir or host.lab.path('state')
         if config is not None:
             self.write_config(config)
             flags += ('--config', self.config_file)
-        super().__init__(host, *under, SRPMD, '--control-socket', self.control_socket, '--state-dir', self.state_dir,
+        super().__init__(host, *under, program, '--control-socket', self.control_socket, '--state-dir', self.state_dir,
                          *flags, name='srpmd')
 
     def write_config(self, config):

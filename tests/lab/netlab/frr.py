@@ -1,0 +1,28 @@
+"""FRR's daemons on a host, with their files and sockets in a folder of their own."""
+import shutil
+
+from .process import run
+
+
+class Frr:
+    def __init__(self, host, *daemons):
+        self.host, self.daemons = host, {}
+        self.folder = host.lab.path('frr')
+        self.folder.mkdir()
+        host.lab.folder.chmod(0o755)
+        shutil.chown(self.folder, 'frr', 'frr')
+        (self.folder / 'vtysh.conf').touch()
+        for name in daemons:
+            self.start(name)
+
+    def start(self, name, config=''):
+        (self.folder / f'{name}.conf').write_text(config)
+        (self.folder / f'{name}.vty').unlink(missing_ok=True)
+        daemon = self.daemons[name] = self.host.start(
+            f'/usr/lib/frr/{name}', '--vty_socket', self.folder, '--vty_port', 0, '--socket', self.folder / 'zserv',
+            '--pid_file', self.folder / f'{name}.pid', '--config_file', self.folder / f'{name}.conf', '--log', 'stdout')
+        daemon.wait_for((self.folder / f'{name}.vty').exists, 'its vty socket')
+
+    def vtysh(self, *commands):
+        return run('vtysh', '--vty_socket', self.folder, '--config_dir', self.folder,
+                   *(word for command in commands for word in ('-c', command))).stdout
