@@ -22,6 +22,26 @@ tests:
           - exp_labels: {severity: critical, color: '7', endpoint: '::9', path_id: a}
             exp_annotations: {summary: 'No list of the active path of color 7 to ::9 answers probes'}
 
+  - name: a link goes silent and then loses its carrier, and the disk is full
+    interval: 1m
+    input_series:
+      - {series: 'srpmd_link_up{interface="eth1"}', values: 0x10}
+      - {series: 'srpmd_link_carrier{interface="eth1"}', values: 1x5 0x5}
+      - {series: srpmd_bgp_spf_withheld, values: 0x5 1x5}
+    alert_rule_test:
+      - eval_time: 3m
+        alertname: SrpmdLinkSilent
+        exp_alerts:
+          - exp_labels: {severity: warning, interface: eth1}
+            exp_annotations: {summary: 'The link on eth1 has a carrier and answers no probes'}
+      - {eval_time: 8m, alertname: SrpmdLinkSilent}
+      - {eval_time: 3m, alertname: SrpmdSpfWithheld}
+      - eval_time: 8m
+        alertname: SrpmdSpfWithheld
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: 'srpmd cannot write its sequence number, so BGP-LS-SPF routes are withheld'}
+
   - name: a policy loses its last valid path
     interval: 1m
     input_series:

@@ -55,8 +55,8 @@ def test_gobgp_holds_the_link(net):
         return json.loads(gobgp.ask('global', 'rib', '-a', 'ls', '-j'))
 
     gobgp.wait_for(lambda: len(table()) == 2, 'the node and the link')
-    path, = next(paths for name, paths in table().items() if 'LINK' in name)
-    assert net.head.ports['tail'].ipv4 in json.dumps(path['nlri'])
+    name, (path,) = next(route for route in table().items() if 'LINK' in route[0])
+    assert net.head.ports['tail'].ipv4 in name and net.tail.ipv4 in name
     link = next(attribute['link'] for attribute in path['attrs'] if attribute['type'] == 29)
     assert link.items() >= {'igp_metric': 10, 'default_te_metric': 20, 'admin_group': 5, 'bandwidth': 1e9,
                             'reservable_bandwidth': 5e8}.items()

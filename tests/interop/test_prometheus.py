@@ -30,7 +30,7 @@ def test_prometheus_scrapes_and_promtool_approves(net):
     net.reflector()
     twins = [net.segment_list(transit, name=None) for transit in (net.north, net.south)]
     swept = net.segment_list(net.north, name=ODD_NAME, ecmp_sweep=2)
-    headend = net.headend(metrics='127.0.0.1:9862', neighbors=[net.neighbor()],
+    headend = net.headend(metrics='127.0.0.1:9862', neighbors=[net.neighbor()], links=[net.head.ports['tail'].link()],
                           policies=[net.policy(*twins, swept, name='\x1b[2J')])
     headend.expect('advertisement', lambda event: 'avg_us' in event.get('round_trip', {}))
 

@@ -93,7 +93,7 @@ def test_service_does_the_main_job_under_systemd(package, lab):
 
 def test_meson_install_does_the_main_job_with_the_units_capabilities(lab, net):
     source, prefix = lab.path('source'), lab.path('prefix')
-    shutil.copytree(TOP, source, ignore=shutil.ignore_patterns('build', '.git'))
+    shutil.copytree(TOP, source, ignore=lambda folder, names: ['build', '.git'] if folder == str(TOP) else [])
     slow('meson', 'setup', 'build', '--prefix', prefix, cwd=source)
     slow('env', '-u', 'SRPMD_BUILD', 'packaging/build', 'srpmd', 'srpmctl', cwd=source)
     slow('meson', 'install', '-C', 'build', '--no-rebuild', cwd=source)

@@ -37,7 +37,7 @@ def test_a_bad_file_changes_nothing(net):
     head = net.headend(neighbors=[net.neighbor()])
     collector.measured_route()
     for change, cause in [({'window': '5'}, 'has no unit'), ({'timestamps': 'socket'}, 'needs a restart'),
-                          ({'metrics': '192.0.2.77:9862'}, '192.0.2.77')]:
+                          ({'telemetry': '/nonexistent/events'}, '/nonexistent/events')]:
         good = head.config
         head.write_config(good | {'policies': [], 'neighbors': []} | change)
         head.signal(signal.SIGHUP)

@@ -133,7 +133,7 @@ TEST_CASE("replaying the probe events gives the same advertisements") {
             return telemetry::Subject{.key = path.key, .list_id = list + 1, .weight = list + 1};
         };
         std::string replayed;
-        ctl::Replayer replayer({.defaults = bench.settings}, nullptr, [&](std::string_view line) { replayed += line; });
+        ctl::Replayer replayer({.defaults = bench.settings}, [&](std::string_view line) { replayed += line; });
         bench.tap = [&](size_t list, const stamp::Outcome& outcome, Time now) {
             replayer.add(ctl::parse_record(telemetry::probe(clock, subject(list), 3, outcome, now)).value());
         };
