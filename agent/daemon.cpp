@@ -1,6 +1,7 @@
 #include "agent/daemon.hpp"
 
 #include "agent/ctl/server.hpp"
+#include "agent/discover/discovery.hpp"
 #include "agent/originate/sequence_file.hpp"
 #include "agent/os/log.hpp"
 #include "agent/os/service.hpp"
@@ -49,7 +50,7 @@ void check_reloadable(const Config& running, const Config& next) {
 
 bool uses_documentation_number(const Config& config) {
     const bgpls::RoundTripCodes& codes = config.identity.round_trip;
-    return !config.neighbors.empty() && (config.links.empty() || !config.paths.empty()) &&
+    return !config.neighbors.empty() && (config.links.empty() || !config.paths.empty() || config.discovers()) &&
            codes.enterprise == bgpls::RoundTripCodes().enterprise &&
            std::ranges::max(codes.types) >= bgpls::RoundTripCodes().types.front();
 }
@@ -94,6 +95,10 @@ private:
     probe::Prober prober_{loop_, network_, clock_, datapath_.get()};
     policy::Pipeline pipeline_{loop_, prober_, clock_};
     std::optional<SequenceFile> sequence_;
+    discover::Discovery discovery_{
+        loop_,
+        {[this](const std::string& source, config::CandidatePath path) { table_.offer(source, std::move(path)); },
+         [this](const std::string& source, const bgpls::PathKey& key) { table_.retract(source, key); }}};
     Speaker speaker_;
     policy::Table table_{loop_, pipeline_, speaker_};
     policy::Links links_{loop_, network_, pipeline_, speaker_};
@@ -112,8 +117,9 @@ Daemon::Daemon(const Arguments& arguments, Config config)
       control_(serve_control(config)),
       datapath_(load_and_drop(network_, clock_, config)),
       speaker_(loop_, {[this](const Address& neighbor, std::string_view state, const std::string& reason) {
-                   telemetry_->write(telemetry::neighbor(pipeline_.time_of_day(), neighbor, state, reason));
-               }}),
+                           telemetry_->write(telemetry::neighbor(pipeline_.time_of_day(), neighbor, state, reason));
+                       },
+                       &discovery_}),
       watchdog_(loop_, [this] {
           notify("WATCHDOG=1");
           watchdog_.after(*watchdog_interval() / 3);
@@ -166,7 +172,7 @@ Daemon::Acquired Daemon::acquire(const Config& next) {
             state_lock_ = lock_state_dir(next.state_dir);
         acquired.sequence.emplace(next.state_dir, pipeline_.time_of_day());
     }
-    if (!next.paths.empty() || !next.links.empty())
+    if (next.probes())
         prober_.start();
     return acquired;
 }
@@ -195,6 +201,7 @@ void Daemon::apply(Config next, Acquired acquired) {
     if (acquired.sequence)
         sequence_ = std::move(acquired.sequence);
     speaker_.configure_spf(next.spf_timers, next.offers(bgpls::bgp_ls_spf) ? &*sequence_ : nullptr);
+    discovery_.configure(next);
     links_.replace(std::exchange(next.links, {}));
     table_.replace(policy::configuration_source, std::exchange(next.paths, {}));
     config_ = std::move(next);
@@ -264,6 +271,7 @@ Status Daemon::status(bool sessions) const {
                   .bgp = speaker_.status(),
                   .prober = prober_.counters(),
                   .telemetry = telemetry_->counters(),
+                  .stale_paths = discovery_.stale(),
                   .reloads_applied = reloads_applied_,
                   .reloads_rejected = reloads_rejected_};
     if (sessions) {

@@ -2,7 +2,7 @@ subdir('os')
 
 agent_needs = [os, stamp, bgpls, bpf, json, dependency('libmnl'), dependency('libpcap')]
 stages = []
-foreach stage : ['ctl', 'config', 'host', 'policy', 'probe', 'damping', 'originate', 'telemetry']
+foreach stage : ['ctl', 'config', 'host', 'discover', 'policy', 'probe', 'damping', 'originate', 'telemetry']
   subdir(stage)
   stages += static_library(stage, sources, dependencies: agent_needs)
 endforeach

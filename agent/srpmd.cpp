@@ -30,7 +30,7 @@ int run(const std::vector<std::string>& words) {
         return 0;
     }
     if (words.empty())
-        throw BadInput("nothing to do: give --config, --policy or --reflect; see --help");
+        throw BadInput("nothing to do: give --config, --policy, --discover or --reflect; see --help");
     config::Config config = config::load(arguments);
     if (arguments.has("check")) {
         fmt::print("the configuration is good\n");

@@ -19,8 +19,8 @@ namespace capability {
 constexpr uint8_t multiprotocol = 1, route_refresh = 2, extended_messages = 6, four_octet_as = 65;
 }
 namespace path_attribute {
-constexpr uint8_t origin = 1, as_path = 2, local_pref = 5, mp_reach = 14, mp_unreach = 15, as4_path = 17,
-                  link_state = 29;
+constexpr uint8_t origin = 1, as_path = 2, local_pref = 5, communities = 8, originator_id = 9, mp_reach = 14,
+                  mp_unreach = 15, extended_communities = 16, as4_path = 17, tunnel_encapsulation = 23, link_state = 29;
 }
 namespace attribute_flag {
 constexpr uint8_t optional = 0x80, transitive = 0x40, extended_length = 0x10;
@@ -38,6 +38,7 @@ enum class Error : uint16_t {
     unsupported_parameter = 0x0204,
     unacceptable_hold_time = 0x0206,
     unsupported_capability = 0x0207,
+    malformed_attributes = 0x0301,
     hold_timer_expired = 0x0400,
     unexpected_in_open_sent = 0x0501,
     unexpected_in_open_confirm = 0x0502,
@@ -105,6 +106,22 @@ constexpr uint8_t has_value = 0x10;
 }
 namespace metric_type {
 constexpr uint8_t min_delay = 1, delay = 6, variation = 7, loss = 8;
+}
+
+// RFC 1997, RFC 4360, and RFC 9830 section 6.
+constexpr uint32_t no_advertise = 0xFFFFFF02;
+namespace extended_community {
+constexpr uint8_t ipv4_specific = 1, four_octet_as_specific = 2; // types
+constexpr uint8_t route_target = 2, route_origin = 3;            // sub-types
+} // namespace extended_community
+constexpr uint16_t sr_policy_tunnel = 15;
+namespace policy_sub_tlv {
+constexpr uint8_t last_of_tunnels = 11; ///< RFC 9012's own, which do not apply
+constexpr uint8_t preference = 12, binding_sid = 13, explicit_null = 14, priority = 15, srv6_binding_sid = 20,
+                  segment_list = 128, path_name = 129, policy_name = 130;
+} // namespace policy_sub_tlv
+namespace list_sub_tlv {
+constexpr uint8_t type_a = 1, weight = 9, type_b = 13, identifier = 19;
 }
 
 } // namespace srpmd::bgpls

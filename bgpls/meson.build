@@ -9,6 +9,7 @@ bgpls_sources = files(
   'route_queue.cpp',
   'route_table.cpp',
   'session.cpp',
+  'sr_policy.cpp',
   'tlv.cpp',
   'topology.cpp',
   'update.cpp',

@@ -62,6 +62,7 @@ std::string_view subcode_name(Error error) {
     case Error::unsupported_parameter: return "unsupported optional parameter";
     case Error::unacceptable_hold_time: return "unacceptable hold time";
     case Error::unsupported_capability: return "unsupported capability";
+    case Error::malformed_attributes: return "malformed attribute list";
     case Error::too_many_prefixes: return "maximum number of prefixes reached";
     case Error::shutdown: return "administrative shutdown";
     case Error::deconfigured: return "peer de-configured";

@@ -42,6 +42,7 @@ struct Neighbor {
     unsigned ttl_security = 0;      ///< the most hops to the neighbor (RFC 5082); 0 for no check
     unsigned max_update_rate = 200; ///< UPDATEs a second; 0 for no limit
     unsigned families = bgp_ls;
+    unsigned max_paths = 10'000; ///< that it may send in SAFI 73
     unsigned nlri = all_nlri;
     unsigned content = all_content;
     unsigned levels = all_levels;

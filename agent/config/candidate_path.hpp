@@ -17,8 +17,29 @@ struct SegmentList {
     std::string interface; ///< with `next_hop`, labels go out as written
     std::optional<Address> next_hop;
     std::string unusable; ///< why a discovered list cannot be probed; empty if it can
+    /// How a discovered list's traffic is sent, if its source says. That wins over the settings.
+    std::optional<Srv6Mode> encapsulation;
+    bool reduced_srh = false;
     SharedSettings settings;
+
+    Probing probing() const {
+        Probing own = settings->probing;
+        if (encapsulation) {
+            own.encapsulation = encapsulation;
+            own.reduced_srh = reduced_srh;
+        }
+        return own;
+    }
 };
+
+/// Whether two lists are alike in all but their settings.
+inline bool same_segments(const SegmentList& a, const SegmentList& b) {
+    const auto fields = [](const SegmentList& list) {
+        return std::tie(list.name, list.weight, list.segments, list.return_segments, list.interface, list.next_hop,
+                        list.unusable, list.encapsulation, list.reduced_srh);
+    };
+    return fields(a) == fields(b);
+}
 
 struct CandidatePath {
     bgpls::PathKey key;

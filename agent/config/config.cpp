@@ -4,6 +4,7 @@
 #include "agent/config/links.hpp"
 #include "agent/config/neighbors.hpp"
 #include "agent/config/policies.hpp"
+#include "agent/config/rules.hpp"
 
 #include <fmt/format.h>
 
@@ -24,7 +25,11 @@ constexpr Objects policies{"policies", "policy", max_sessions,
                            "add a candidate path, such as color=1,endpoint=ADDRESS,segments=A+B"};
 constexpr Objects links{"links", "link", max_sessions,
                         "add a link, such as interface=eth1,remote-asn=65002,remote-router-id=ADDRESS"};
-constexpr std::array object_lists{neighbors, policies, links};
+constexpr Objects route_rules{"kernel-routes", "kernel-route", max_rules,
+                              "add a rule for --discover kernel, such as table=100,color=7,endpoint=ADDRESS"};
+constexpr Objects profiles{"profiles", "profile", max_rules,
+                           "add settings for discovered policies, such as color=7,probe-interval=100ms"};
+constexpr std::array object_lists{neighbors, policies, links, route_rules, profiles};
 
 const Keys& top_keys() {
     static const Keys keys = keys_of(daemon_table(), settings_table());
@@ -122,11 +127,12 @@ void check_sessions(const std::vector<Value>& policy_objects, const std::vector<
 
 std::vector<Section> sections() {
     std::vector<Section> all{{"top", "the top level", keys_of(daemon_table()), top_keys()},
-                             {"settings", "the top level, a policy, a candidate path, a segment list or a link",
+                             {"settings",
+                              "the top level, a policy, a candidate path, a segment list, a link or a profile",
                               keys_of(settings_table()), keys_of(settings_table())},
                              neighbor_section()};
     std::ranges::move(policy_sections(), std::back_inserter(all));
-    all.push_back(link_section());
+    all.insert(all.end(), {link_section(), route_rule_section(), profile_section()});
     return all;
 }
 
@@ -174,6 +180,8 @@ Config parse(std::string text, const std::string& name, const Arguments& argumen
     config.neighbors = read_neighbors(gather(neighbors, file, flags), config.identity);
     config.paths = read_policies(policy_objects, top);
     config.links = read_links(link_objects, top);
+    config.discovery.rules = read_route_rules(gather(route_rules, file, flags));
+    config.discovery.profiles = read_profiles(gather(profiles, file, flags), top);
     return config;
 }
 

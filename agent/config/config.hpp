@@ -2,6 +2,7 @@
 #pragma once
 
 #include "agent/config/candidate_path.hpp"
+#include "agent/config/discovery.hpp"
 #include "agent/config/link.hpp"
 #include "agent/os/flags.hpp"
 #include "bgpls/neighbor.hpp"
@@ -28,6 +29,7 @@ struct Config {
     std::optional<bool> clock_synchronized; ///< else ask the kernel
     uint32_t max_probe_rate = 200'000;
     bgpls::SpfTimers spf_timers;
+    Discovery discovery;
 
     SharedSettings defaults; ///< the top level's
     SharedSettings link_defaults;
@@ -35,6 +37,8 @@ struct Config {
     std::vector<CandidatePath> paths; ///< in the order of their keys
     std::vector<Link> links;
 
+    bool discovers() const { return discovery.sources != 0 || offers(bgpls::sr_policy); }
+    bool probes() const { return !paths.empty() || !links.empty() || discovers(); }
     /// Whether some neighbor is offered this bgpls::Family.
     bool offers(unsigned family) const {
         return std::ranges::any_of(neighbors, [&](const bgpls::Neighbor& each) { return each.families & family; });

@@ -24,6 +24,11 @@ auto round_trip(T bgpls::RoundTripCodes::* member) {
     return [member](Config& config) -> T& { return config.identity.round_trip.*member; };
 }
 
+template <typename T>
+auto discovery(T Discovery::* member) {
+    return [member](Config& config) -> T& { return config.discovery.*member; };
+}
+
 auto spf(Duration bgpls::SpfTimers::* member) {
     return [member](Config& config) -> Duration& { return config.spf_timers.*member; };
 }
@@ -31,19 +36,6 @@ auto spf(Duration bgpls::SpfTimers::* member) {
 template <typename T>
 auto reflector(T ReflectorOptions::* member) {
     return [member](Config& config) -> T& { return config.reflector.*member; };
-}
-
-/// An empty list would read as "nothing" and act as "everything", so it has to be spelt.
-template <typename T>
-Type<std::vector<T>> some_or_every(const Type<T>& item, const char* word) {
-    Type<std::vector<T>> list = list_of(item, 1024);
-    list.parse = [parse = list.parse](const Value& value) {
-        std::vector<T> items = parse(value);
-        if (items.empty())
-            throw BadValue("is empty; give at least one");
-        return items;
-    };
-    return or_word(list, word, std::vector<T>());
 }
 
 Type<std::string> telemetry_target() {
@@ -132,6 +124,14 @@ const Table<Config>& daemon_table() {
          "the TLVs of round-trip delay, min/max delay, variation and loss"},
         {"enterprise-number", whole(0, UINT32_MAX), "32473", round_trip(&bgpls::RoundTripCodes::enterprise),
          "starts each private-use TLV; the default is for documentation, so set your own"},
+        {"discover", set_of({{"frr", from_frr}, {"kernel", from_kernel}}), "none", discovery(&Discovery::sources),
+         "where to learn policies from, besides neighbors with the family sr-policy"},
+        {"discover-hold-time", duration(0s, 24h), "2m", discovery(&Discovery::hold_time),
+         "how long the paths of a source that is out of reach are kept"},
+        {"frr-socket-dir", path(), "/var/run/frr", discovery(&Discovery::frr_socket_dir),
+         "the folder of FRR's vty sockets"},
+        {"frr-poll-interval", duration(100ms, 1h), "2s", discovery(&Discovery::frr_poll_interval),
+         "the pause between two runs of vtysh"},
         {"spf-withdraw-delay", duration(0s, 1h), "2s", spf(&bgpls::SpfTimers::withdraw_delay),
          "BGP-LS-SPF: how long a failed link is advertised as unreachable"},
         {"spf-readvertise-delay", duration(0s, 1h), "5s", spf(&bgpls::SpfTimers::readvertise_delay),
@@ -139,6 +139,8 @@ const Table<Config>& daemon_table() {
         Row<Config>(objects_key("neighbors", "neighbor", "the BGP neighbors")),
         Row<Config>(objects_key("policies", "policy", "the SR Policies to measure")),
         Row<Config>(objects_key("links", "link", "the links to measure and advertise")),
+        Row<Config>(objects_key("kernel-routes", "kernel-route", "which of the kernel's routes are policies")),
+        Row<Config>(objects_key("profiles", "profile", "settings for discovered policies")),
     };
     // clang-format on
     return table;

@@ -45,12 +45,6 @@ Type<std::array<double, size>> several(const Type<double>& item, const char* all
             }};
 }
 
-Type<std::vector<uint32_t>> srlgs() {
-    const Type<uint64_t> number = whole(0, UINT32_MAX);
-    const Type<uint32_t> group{number.syntax, number.parse};
-    return or_word(list_of(group, max_srlgs), "off", std::vector<uint32_t>());
-}
-
 Type<uint8_t> protection() {
     std::vector<std::pair<std::string, uint8_t>> bits;
     bits.reserve(bgpls::protection_names.size());
@@ -98,7 +92,7 @@ const Table<Link>& table() {
          "TLV 1092"},
         {"protection", or_off(protection()), "off", given(&LinkState::protection),
          "TLV 1093"},
-        {"srlgs", srlgs(), "off", given(&LinkState::srlgs),
+        {"srlgs", or_word(list_of(whole_32(0), max_srlgs), "off", std::vector<uint32_t>()), "off", given(&LinkState::srlgs),
          "TLV 1096: up to 512 shared risk link groups"},
         {"delay", figure(delay_us()), "auto", &Link::delay_us,
          "TLV 1114; auto is measured, as are the next three"},

@@ -60,6 +60,8 @@ const Table<Neighbor>& table() {
          set_of({{"bgp-ls", bgpls::bgp_ls}, {"bgp-ls-spf", bgpls::bgp_ls_spf}, {"sr-policy", bgpls::sr_policy}}),
          "bgp-ls", &Neighbor::families,
          "the address families to offer; none is refused"},
+        {"max-paths", whole(1, 65'535), "10000", &Neighbor::max_paths,
+         "the most candidate paths to take from it, with the family sr-policy"},
         {"nlri", set_of({{"policy", bgpls::policy_nlri}, {"link", bgpls::link_nlri}, {"node", bgpls::node_nlri}}),
          "all", &Neighbor::nlri,
          "the kinds of route that it gets"},

@@ -82,6 +82,11 @@ Type<uint64_t> whole(uint64_t low, uint64_t high) {
                   [=](std::string_view text) { return parse_whole(text, low, high); });
 }
 
+Type<uint32_t> whole_32(uint32_t low) {
+    const Type<uint64_t> number = whole(low, UINT32_MAX);
+    return {number.syntax, number.parse};
+}
+
 Type<uint64_t> port() {
     Type<uint64_t> type = whole(1, UINT16_MAX);
     type.syntax.placeholder = "PORT";

@@ -7,6 +7,8 @@ namespace srpmd::config::type {
 
 Type<bool> on_off();
 Type<uint64_t> whole(uint64_t low, uint64_t high);
+/// From `low`, for the items of a list of 32-bit numbers.
+Type<uint32_t> whole_32(uint32_t low);
 Type<uint64_t> port();
 Type<Duration> duration(Duration low, Duration high);
 /// A duration, in microseconds.
@@ -79,6 +81,19 @@ Type<Meaning> or_word(const Type<T>& type, const std::string& word, const Meanin
                     throw BadValue(std::string(error.what()) + " (or \"" + word + "\")");
                 }
             }};
+}
+
+/// An empty list would read as "nothing" and act as "everything", so it has to be spelt.
+template <typename T>
+Type<std::vector<T>> some_or_every(const Type<T>& item, const char* word) {
+    Type<std::vector<T>> list = list_of(item, 1024);
+    list.parse = [parse = list.parse](const Value& value) {
+        std::vector<T> items = parse(value);
+        if (items.empty())
+            throw BadValue("is empty; give at least one");
+        return items;
+    };
+    return or_word(list, word, std::vector<T>());
 }
 
 template <typename T>

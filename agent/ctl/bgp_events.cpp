@@ -1,6 +1,7 @@
 #include "agent/ctl/bgp_events.hpp"
 
 #include "bgpls/received.hpp"
+#include "bgpls/sr_policy.hpp"
 
 #include <nlohmann/json.hpp>
 
@@ -147,6 +148,18 @@ Json list_json(const ReceivedList& list) {
     return object;
 }
 
+Json segments_json(const Segments& segments) {
+    Json all = segments.labels;
+    for (const Address& sid : segments.sids)
+        all.push_back(sid.str());
+    return all;
+}
+
+void add_binding_sid(Json& event, const Segments& binding_sid) {
+    if (!binding_sid.empty())
+        event["binding_sid"] = segments_json(binding_sid).back();
+}
+
 void add_attribute(Json& event, const ReceivedAttribute& attribute) {
     add(event, "policy", attribute.policy_name);
     add(event, "candidate_path", attribute.name);
@@ -157,14 +170,42 @@ void add_attribute(Json& event, const ReceivedAttribute& attribute) {
         event["active"] = (attribute.state->flags & path_flag::active) != 0;
         event["valid"] = (attribute.state->flags & path_flag::valid) != 0;
     }
-    if (!attribute.binding_sid.sids.empty())
-        event["binding_sid"] = attribute.binding_sid.sids[0].str();
-    else if (!attribute.binding_sid.labels.empty())
-        event["binding_sid"] = attribute.binding_sid.labels[0];
+    add_binding_sid(event, attribute.binding_sid);
     add_link_attribute(event, attribute);
     add_tlvs(event, attribute.performance, attribute.unknown);
     for (const ReceivedList& list : attribute.lists)
         event["segment_lists"].push_back(list_json(list));
+}
+
+Json sr_policy_event(const char* name, const SrPolicyNlri& nlri) {
+    return {{"event", name},       {"safi", safi::sr_policy},         {"type", "sr-policy"},
+            {"color", nlri.color}, {"endpoint", nlri.endpoint.str()}, {"distinguisher", nlri.distinguisher}};
+}
+
+void add_signaled(Json& event, const SrPolicyRoutes& routes) {
+    const SignaledPath& path = routes.path;
+    for (const auto& [key, name] : {std::pair{"policy", path.policy_name}, {"candidate_path", path.name}})
+        if (!name.empty())
+            event[key] = name;
+    event["preference"] = path.preference;
+    event["priority"] = path.priority;
+    add_binding_sid(event, path.binding_sid);
+    event["no_advertise"] = routes.provenance.no_advertise;
+    event["route_targets"] = segments_json({routes.provenance.route_targets});
+    add(event, "unsupported_sub_tlv", path.unsupported);
+    for (const SignaledList& list : path.lists) {
+        Json object{{"weight", list.weight}, {"segments", segments_json(list.segments)}};
+        add(object, "unsupported_sub_tlv", list.unsupported);
+        event["segment_lists"].push_back(object);
+    }
+}
+
+/// The size of AS numbers is the session's, which a lone message does not tell.
+Decoded<SrPolicyRoutes> well_formed_policies(const Update& update) {
+    auto routes = decode_sr_policies(update, true);
+    if (routes && routes->fault && !decode_sr_policies(update, false)->fault)
+        routes = decode_sr_policies(update, false);
+    return routes && routes->fault ? tl::unexpected(*routes->fault) : routes;
 }
 
 Events one(const Json& event) {
@@ -174,8 +215,10 @@ Events one(const Json& event) {
 Events update_events(const Message& message, const RoundTripCodes& codes) {
     const auto update = decode_update(message);
     const auto routes = update.and_then([&](const Update& decoded) { return decode_link_state(decoded, codes); });
-    if (!routes)
-        return tl::unexpected(Fault{.cause = routes.error().cause, .offset = routes.error().offset_in(message.whole)});
+    const auto policies = routes.and_then([&](const LinkStateRoutes&) { return well_formed_policies(*update); });
+    if (!policies)
+        return tl::unexpected(
+            Fault{.cause = policies.error().cause, .offset = policies.error().offset_in(message.whole)});
     if (update->end_of_rib)
         return one({{"event", "end-of-rib"}, {"afi", update->end_of_rib->afi}, {"safi", update->end_of_rib->safi}});
     std::vector<BgpEvent> events;
@@ -186,6 +229,10 @@ Events update_events(const Message& message, const RoundTripCodes& codes) {
         add(event, "next_hop", update->announced->next_hop);
         add_attribute(event, routes->attribute);
     }
+    for (const SrPolicyNlri& nlri : policies->withdrawn)
+        events.push_back(sr_policy_event("withdraw", nlri));
+    for (const SrPolicyNlri& nlri : policies->announced)
+        add_signaled(events.emplace_back(sr_policy_event("announce", nlri)), *policies);
     return events.empty() ? one({{"event", "update"}}) : events;
 }
 

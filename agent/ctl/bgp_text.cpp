@@ -51,7 +51,7 @@ void add_rows(std::vector<Row>& rows, const Json& subject, const std::string& na
     std::string segments;
     for (const Json& segment : elements(subject, "segments"))
         segments += plain(segment) + " ";
-    if (subject.contains("segments") && subject["valid"] == false)
+    if (subject.contains("segments") && !subject.value("valid", true))
         segments += "(invalid)";
     Row row{"", name, subject.contains("weight") ? text(subject, "weight") : ""};
     for (const Row& cells : directions) {
@@ -60,6 +60,8 @@ void add_rows(std::vector<Row>& rows, const Json& subject, const std::string& na
         rows.push_back(std::exchange(row, Row(3)));
     }
     const auto note = [&](const std::string& words) { rows.emplace_back(9).push_back(words); };
+    if (subject.contains("unsupported_sub_tlv"))
+        note("unsupported sub-TLV " + text(subject, "unsupported_sub_tlv"));
     for (const Json& metric : elements(subject, "metrics"))
         note(fmt::format("metric type {}: {}", text(metric, "type"), text(metric, "value")));
     for (const Json& tlv : elements(subject, "unknown_tlvs"))
@@ -127,15 +129,20 @@ std::string route_heading(const Json& event) {
     std::string heading;
     if (event.contains("policy") || event.contains("candidate_path"))
         heading = fmt::format(" {}/{}", text(event, "policy"), text(event, "candidate_path"));
-    heading += fmt::format(" headend {} color {} endpoint {} discriminator {}", text(event["headend"], "router_id"),
-                           text(event, "color"), text(event, "endpoint"), text(event, "discriminator"));
+    const char* const number = event.contains("headend") ? "discriminator" : "distinguisher";
+    heading += event.contains("headend") ? " headend " + text(event["headend"], "router_id") : " SAFI 73";
+    heading += fmt::format(" color {} endpoint {} {} {}", text(event, "color"), text(event, "endpoint"), number,
+                           text(event, number));
+    for (const Json& target : elements(event, "route_targets"))
+        heading += " route-target " + plain(target);
+    if (event.value("no_advertise", false))
+        heading += " no-advertise";
     if (event.contains("binding_sid"))
         heading += " binding-sid " + text(event, "binding_sid");
-    if (event.contains("preference")) {
-        const char* standby = event["valid"] == true ? "standby" : "invalid";
-        heading +=
-            fmt::format(" preference {} {}", text(event, "preference"), event["active"] == true ? "active" : standby);
-    }
+    if (event.contains("preference"))
+        heading += " preference " + text(event, "preference");
+    if (event.contains("valid"))
+        heading += event["active"] == true ? " active" : event["valid"] == true ? " standby" : " invalid";
     return heading;
 }
 
@@ -157,7 +164,7 @@ std::string fields(const Json& event) {
 std::string format_event(const BgpEvent& event, bool json) {
     if (json) // a name from the wire need not be UTF-8
         return event.dump(-1, ' ', false, Json::error_handler_t::replace) + '\n';
-    std::string heading = text(event, "event") + (event.contains("nlri") ? route_heading(event) : fields(event));
+    std::string heading = text(event, "event") + (event.contains("type") ? route_heading(event) : fields(event));
     if (event.contains("peer"))
         heading = fmt::format("{} {} {}", text(event, "time").substr(11, 8), text(event, "peer"), heading);
     return log::printable(heading) + '\n' + (event["event"] == "announce" ? route_table(event) : "");

@@ -20,6 +20,7 @@ std::vector<Counter> counters_of(const Status& status, std::string_view name) {
     add(gauge, "clock_synchronized", status.clock.synchronized, "1 if this host's clock counts as synchronized");
     add(total, "reloads_applied", status.reloads_applied, "Reloads that were applied");
     add(total, "reloads_rejected", status.reloads_rejected, "Reloads that changed nothing for an error");
+    add(gauge, "discovered_stale_paths", status.stale_paths, "Paths that are kept while their source is out of reach");
 
     const probe::ProberCounters& prober = status.prober;
     add(gauge, "probe_sessions", prober.sessions, "Segment lists and links being probed");

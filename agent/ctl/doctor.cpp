@@ -109,7 +109,7 @@ void Doctor::check_capabilities() {
             missing.push_back(name);
         vital |= !held && without_it_no_start;
     };
-    if (!config_.reflect || !config_.paths.empty() || !config_.links.empty())
+    if (!config_.reflect || config_.probes())
         need(holds(CAP_NET_RAW), "CAP_NET_RAW", true);
     if (config_.reflect && config_.reflector.port < net_sysctl("ipv4/ip_unprivileged_port_start").value_or(1024))
         need(holds(CAP_NET_BIND_SERVICE), "CAP_NET_BIND_SERVICE", true);

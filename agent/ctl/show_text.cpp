@@ -43,12 +43,15 @@ void add_summary(Row& row, const SessionStatus& session) {
 }
 
 std::string overview(const std::vector<Selected>& selection) {
-    Rows rows{{"POLICY", "COLOR", "ENDPOINT", "PATH", "ROLE", "LIST"}};
+    Rows rows{{"POLICY", "COLOR", "ENDPOINT", "PATH", "SOURCE", "ROLE", "LIST"}};
     add_summary_heads(rows[0]);
     for (const auto& [status, lists] : selection) {
         const config::CandidatePath& path = *status->path;
-        const Row start{or_dash(path.policy_name), std::to_string(path.key.color), path.key.endpoint.str(),
+        const Row start{or_dash(path.policy_name),
+                        std::to_string(path.key.color),
+                        path.key.endpoint.str(),
                         path.name.empty() ? fmt::format("#{}", path.key.discriminator) : path.name,
+                        status->source,
                         std::string(role(*status))};
         if (lists.empty())
             rows.emplace_back(start).emplace_back("-");

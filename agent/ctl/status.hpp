@@ -52,6 +52,7 @@ struct Status {
     probe::ProberCounters prober;
     probe::ReflectorCounters reflector;
     telemetry::SinkCounters telemetry;
+    size_t stale_paths = 0;
     uint64_t reloads_applied = 0;
     uint64_t reloads_rejected = 0;
 };

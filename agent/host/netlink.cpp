@@ -150,8 +150,8 @@ std::vector<RouteHop> route_hops(const Message& route) {
     std::vector<RouteHop> hops;
     for (auto hop = read<rtnexthop>(rest); hop.rtnh_len >= sizeof(hop) && hop.rtnh_len <= rest.size();
          hop = read<rtnexthop>(rest)) {
-        hops.push_back(
-            {hop.rtnh_ifindex, (hop.rtnh_flags & dead) != 0, Attributes(rest.first(hop.rtnh_len), sizeof(hop))});
+        hops.push_back({hop.rtnh_ifindex, (hop.rtnh_flags & dead) != 0,
+                        Attributes(rest.first(hop.rtnh_len), sizeof(hop)), hop.rtnh_hops + 1U});
         rest = Reader(rest).skip(RTNH_ALIGN(hop.rtnh_len)).rest();
     }
     return hops;

@@ -111,6 +111,7 @@ struct RouteHop {
     int ifindex = 0;
     bool dead = false;
     Attributes attributes;
+    uint32_t weight = 1;
 
     /// From RTA_GATEWAY, or from RTA_VIA if that holds an IP address.
     std::optional<Address> gateway() const;

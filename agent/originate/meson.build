@@ -1,1 +1,1 @@
-sources = files('connection.cpp', 'peer.cpp', 'sequence_file.cpp', 'speaker.cpp', 'tcp.cpp')
+sources = files('connection.cpp', 'inbound.cpp', 'peer.cpp', 'sequence_file.cpp', 'speaker.cpp', 'tcp.cpp')

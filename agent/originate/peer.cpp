@@ -2,7 +2,6 @@
 
 #include "agent/originate/tcp.hpp"
 #include "agent/os/log.hpp"
-#include "bgpls/received.hpp"
 
 namespace srpmd {
 
@@ -76,6 +75,7 @@ void Peer::stop(Error cease, const std::string& reason) {
     for (BgpConnection* connection : connections_)
         if (connection)
             connection->close(cease);
+    interrupt_policies();
     report(SessionState::idle, reason);
 }
 
@@ -165,6 +165,7 @@ void Peer::handle(Side side, const Session::Established&) {
                                                                                 : bgpls::max_message_size,
                                    .next_hop = next_hop()},
                    agreement.families);
+    inbound_.emplace(context_.listeners, neighbor_, agreement);
     advance(side, SessionState::established);
     if (connections_[opposite(side)])
         close(opposite(side), Error::collision, lost_collision);
@@ -172,30 +173,15 @@ void Peer::handle(Side side, const Session::Established&) {
         finish_connect(tl::unexpected<std::string>(lost_collision));
 }
 
-/// No BGP-LS route is kept, so a malformed UPDATE can do no harm and does not cost the session.
-void Peer::handle(Side, const Session::Updated& updated) {
+void Peer::handle(Side side, const Session::Updated& updated) {
     count(&UpdateCounters::received);
-    const auto result =
-        decode_update(updated.message).and_then([&](const bgpls::Update& update) { return read_link_state(update); });
-    if (result)
+    const Inbound::Verdict verdict = inbound_->take(updated.message, context_.table.identity().round_trip);
+    if (verdict.error.empty())
         return;
     count(&UpdateCounters::errored);
-    log::warning("neighbor {} sent a malformed UPDATE: {}", neighbor_.address.str(), result.error().cause);
-}
-
-bgpls::Decoded<void> Peer::read_link_state(const bgpls::Update& update) {
-    return decode_link_state(update, context_.table.identity().round_trip)
-        .map([&](const bgpls::LinkStateRoutes& routes) {
-            const bool speaks_spf = established_->session().agreement().families & bgpls::bgp_ls_spf;
-            for (const bgpls::ReceivedNlri& nlri : routes.announced) {
-                if (!speaks_spf || nlri.safi != bgpls::safi::link_state_spf || !routes.attribute.sequence)
-                    continue;
-                const View attribute = update.attributes.at(bgpls::path_attribute::link_state);
-                if (const std::string warning = context_.heard(nlri.whole, *routes.attribute.sequence, attribute);
-                    !warning.empty())
-                    log::warning("from neighbor {}, {}", neighbor_.address.str(), warning);
-            }
-        });
+    log::warning("neighbor {} sent a malformed UPDATE: {}", neighbor_.address.str(), verdict.error);
+    if (verdict.ends_session)
+        close(side, Error::malformed_attributes, verdict.error);
 }
 
 void Peer::handle(Side, const Session::RefreshAsked& asked) {
@@ -227,13 +213,20 @@ void Peer::advance(Side side, SessionState state) {
 
 void Peer::end(Side side, const std::string& reason) {
     if (std::exchange(connections_[side], nullptr) == established_) {
+        interrupt_policies();
         established_ = nullptr;
         queue_.reset();
+        inbound_.reset();
     }
     const bool news = peering_.ended(side, reason, now());
     timer_.at(peering_.deadline());
     if (news)
         report(peering_.state(), reason);
+}
+
+void Peer::interrupt_policies() const {
+    if (established_ && context_.listeners.policies && neighbor_.families & bgpls::sr_policy)
+        context_.listeners.policies->interrupted(neighbor_.address);
 }
 
 void Peer::report(SessionState state, const std::string& reason) const {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "agent/originate/connection.hpp"
-#include "agent/originate/speaker.hpp"
+#include "agent/originate/inbound.hpp"
 #include "bgpls/peering.hpp"
 #include "bgpls/route_queue.hpp"
 
@@ -14,8 +14,7 @@ public:
     struct Context {
         Loop& loop;
         Speaker::Observer observer;
-        /// Takes a BGP-LS-SPF route, and returns a warning if it contests one of ours.
-        std::function<std::string(View nlri, uint64_t sequence, View attribute)> heard;
+        Inbound::Listeners listeners;
         BgpConnections connections{loop};
         bgpls::RouteTable table;
         UpdateCounters updates;
@@ -47,11 +46,11 @@ private:
     void handle(bgpls::Side side, const bgpls::Session::Updated& updated);
     void handle(bgpls::Side side, const bgpls::Session::RefreshAsked& asked);
     void handle(bgpls::Side side, const bgpls::Session::Closed& closed);
-    bgpls::Decoded<void> read_link_state(const bgpls::Update& update);
     Time produce(Time time);
 
     void advance(bgpls::Side side, bgpls::SessionState state);
     void end(bgpls::Side side, const std::string& reason);
+    void interrupt_policies() const;
     void report(bgpls::SessionState state, const std::string& reason) const;
     void count(uint64_t UpdateCounters::* counter);
     Address next_hop() const { return neighbor_.next_hop.value_or(established_->local_address()); }
@@ -65,6 +64,7 @@ private:
     std::array<BgpConnection*, 2> connections_{};
     BgpConnection* established_ = nullptr;
     std::optional<bgpls::RouteQueue> queue_; ///< while established
+    std::optional<Inbound> inbound_;         ///< likewise
     std::optional<std::string> listen_error_;
     UpdateCounters updates_;
     uint64_t times_established_ = 0;

@@ -27,8 +27,8 @@ Endpoint listen_endpoint(const Neighbor& neighbor, const std::vector<Neighbor>& 
 } // namespace
 
 struct Speaker::State {
-    State(Loop& loop, Observer observer)
-        : context{loop, std::move(observer), [this](auto... route) { return heard(route...); }},
+    State(Loop& loop, const Observer& observer)
+        : context{loop, observer, {[this](auto... route) { return heard(route...); }, observer.policies}},
           listen_retry(loop, [this] { listen(); }),
           topology(context.table, [this](const bgpls::RouteKey& key, bool urgent) { changed(key, urgent); }),
           topology_timer(loop, [this] { with_topology([this](Time time) { topology.advance(time); }); }) {}
@@ -108,7 +108,7 @@ void Speaker::State::changed(const bgpls::RouteKey& key, bool urgent) {
         peer->changed(key, urgent);
 }
 
-Speaker::Speaker(Loop& loop, Observer observer) : state_(std::make_unique<State>(loop, std::move(observer))) {}
+Speaker::Speaker(Loop& loop, const Observer& observer) : state_(std::make_unique<State>(loop, observer)) {}
 
 Speaker::~Speaker() = default;
 

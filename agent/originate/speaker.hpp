@@ -9,16 +9,36 @@
 
 namespace srpmd {
 
+namespace bgpls {
+struct SrPolicyRoutes;
+}
 class SequenceFile;
 
 class Speaker {
 public:
+    /// Takes what the neighbors with the family sr-policy send.
+    class PolicyListener {
+    public:
+        virtual void heard(const bgpls::Neighbor& neighbor, const Address& router_id,
+                           const bgpls::SrPolicyRoutes& routes) = 0;
+        /// It has sent all that it has.
+        virtual void completed(const Address& neighbor) = 0;
+        /// Its session has ended.
+        virtual void interrupted(const Address& neighbor) = 0;
+        /// Nothing that it sent can be trusted.
+        virtual void voided(const Address& neighbor) = 0;
+
+    protected:
+        ~PolicyListener() = default;
+    };
+
     struct Observer {
         /// `state` is one of RFC 4271's names in lower case.
         std::function<void(const Address& neighbor, std::string_view state, const std::string& reason)> state_changed;
+        PolicyListener* policies = nullptr;
     };
 
-    Speaker(Loop& loop, Observer observer);
+    Speaker(Loop& loop, const Observer& observer);
     ~Speaker();
 
     /// Neighbors that did not change keep their sessions.

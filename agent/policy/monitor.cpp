@@ -95,7 +95,7 @@ bool Monitor::configure(const telemetry::Subject& subject, config::SharedSetting
         const auto kept = std::ranges::find_if(former, [&](const auto& session) {
             return session && session->id != 0 && lane.target == session->report().target;
         });
-        damping::Member& member = members.emplace_back(lane.target ? lane.subject.weight : 0, lane.settings);
+        damping::Member& member = members.emplace_back(lane.weight, lane.settings);
         if (kept != former.end())
             member.continues = kept - former.begin();
         Session& session =

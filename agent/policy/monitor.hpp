@@ -52,6 +52,7 @@ public:
         telemetry::Subject subject;
         std::optional<probe::Target> target; ///< none if it cannot be probed
         config::SharedSettings settings;
+        uint32_t weight = 1; ///< its share of the traffic. If it has one and no target, the route has no values
     };
 
     Monitor(Pipeline& pipeline, Owner& owner);

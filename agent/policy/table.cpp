@@ -25,13 +25,9 @@ bool same(const CandidatePath& a, const CandidatePath& b) {
         return std::tie(path.policy_name, path.name, path.preference, path.priority, path.binding_sid,
                         path.explicit_path, path.chosen);
     };
-    const auto list_fields = [](const SegmentList& list) {
-        return std::tie(list.name, list.weight, list.segments, list.return_segments, list.interface, list.next_hop,
-                        list.unusable);
-    };
     return path_fields(a) == path_fields(b) && same(a.settings, b.settings) &&
            std::ranges::equal(a.lists, b.lists, [&](const SegmentList& x, const SegmentList& y) {
-               return list_fields(x) == list_fields(y) && same(x.settings, y.settings);
+               return same_segments(x, y) && same(x.settings, y.settings);
            });
 }
 
@@ -60,6 +56,7 @@ public:
             lane.subject.segment_list = list.name;
             lane.subject.list_id = lanes.size();
             lane.subject.weight = list.weight;
+            lane.weight = list.segments.empty() && list.unusable.empty() ? 0 : list.weight;
             if (!list.segments.empty() && list.unusable.empty())
                 lane.target = probe::target_of(*spec_, list);
         }

@@ -25,8 +25,8 @@ struct Target {
 };
 
 inline Target target_of(const config::CandidatePath& path, const config::SegmentList& list) {
-    return {path.key.endpoint, list.segments, list.return_segments,  list.interface,
-            list.next_hop,     std::nullopt,  list.settings->probing};
+    return {path.key.endpoint, list.segments, list.return_segments, list.interface,
+            list.next_hop,     std::nullopt,  list.probing()};
 }
 inline Target target_of(const config::Link& link) {
     return {.endpoint = link.far_end,

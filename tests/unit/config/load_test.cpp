@@ -15,8 +15,9 @@ auto all_of(const Config& c) {
     const SegmentList& list = path.lists.at(0);
     return std::tie(c.identity, c.sources, c.interfaces, c.timestamps, c.attach, c.reflect, c.reflector, c.telemetry,
                     c.telemetry_probes, c.control_socket, c.state_dir, c.metrics, c.clock_synchronized,
-                    c.max_probe_rate, c.spf_timers, *c.defaults, c.neighbors, path.key, path.preference, path.priority,
-                    path.binding_sid, list.weight);
+                    c.max_probe_rate, c.spf_timers, c.discovery.sources, c.discovery.hold_time,
+                    c.discovery.frr_socket_dir, c.discovery.frr_poll_interval, *c.defaults, c.neighbors, path.key,
+                    path.preference, path.priority, path.binding_sid, list.weight);
 }
 
 TEST_CASE("each default in the tables is the real one") {
@@ -25,7 +26,8 @@ TEST_CASE("each default in the tables is the real one") {
     const Config plain = loaded(identity, neighbor + " " + policy);
     for (const Section& section : sections()) {
         for (const Key* key : section.own) {
-            if (key->otherwise.form != Default::literal || section.name == "link") // link_test.cpp has those
+            if (key->otherwise.form != Default::literal || section.name == "link" || section.name == "kernel-route" ||
+                section.name == "profile") // their own tests have those
                 continue;
             const std::string setting = key->name + "=" + key->otherwise.text;
             const bool is_flag = section.name == "top" || section.name == "settings";

@@ -1,0 +1,49 @@
+#include "agent/discover/discovery.hpp"
+
+#include "agent/discover/signaled.hpp"
+#include "agent/os/log.hpp"
+
+namespace srpmd::discover {
+
+Discovery::Discovery(Loop& loop, Catalog::Table table)
+    : loop_(loop), catalog_(std::move(table)), timer_(loop, [this] { expire(); }) {}
+
+void Discovery::configure(const config::Config& config) {
+    const config::Discovery& settings = config.discovery;
+    identity_ = config.identity;
+    catalog_.configure(settings.profiles, settings.hold_time);
+
+    const auto run = [&](auto& source, unsigned bit, Source::Kind kind) {
+        if (!(settings.sources & bit)) {
+            source.reset();
+            return catalog_.remove({kind});
+        }
+        if (!source)
+            source.emplace(loop_, catalog_);
+        source->configure(settings);
+    };
+    run(frr_, config::from_frr, Source::frr);
+    run(kernel_, config::from_kernel, Source::kernel);
+
+    const std::set<Address> former = std::exchange(controllers_, {});
+    for (const bgpls::Neighbor& neighbor : config.neighbors)
+        if (neighbor.families & bgpls::sr_policy)
+            controllers_.insert(neighbor.address);
+    for (const Address& neighbor : former)
+        if (!controllers_.contains(neighbor))
+            voided(neighbor);
+    expire();
+}
+
+void Discovery::heard(const bgpls::Neighbor& neighbor, const Address& router_id, const bgpls::SrPolicyRoutes& routes) {
+    if (const std::string warning = learn(catalog_, identity_, neighbor, router_id, routes); !warning.empty())
+        log::warning("SR Policies from neighbor {}: {}", neighbor.address.str(), warning);
+}
+
+void Discovery::expire() {
+    if (const size_t gone = catalog_.expire(now()))
+        log::warning("{} discovered paths were not confirmed within discover-hold-time, and are withdrawn", gone);
+    timer_.at(frr_ || kernel_ || !controllers_.empty() ? now() + 1s : never);
+}
+
+} // namespace srpmd::discover

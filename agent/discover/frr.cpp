@@ -1,0 +1,79 @@
+#include "agent/discover/frr.hpp"
+
+#include "agent/config/document.hpp"
+#include "agent/discover/pathd.hpp"
+#include "agent/os/log.hpp"
+
+#include <sys/stat.h>
+
+namespace srpmd::discover {
+namespace {
+
+const Source pathd{Source::frr};
+constexpr Duration vtysh_timeout = 30s;
+
+} // namespace
+
+Frr::Frr(Loop& loop, Catalog& catalog) : loop_(loop), catalog_(catalog), timer_(loop, [this] { poll(); }) {
+    timer_.after(0s);
+}
+
+void Frr::configure(const config::Discovery& settings) {
+    socket_dir_ = settings.frr_socket_dir;
+    interval_ = settings.frr_poll_interval;
+}
+
+void Frr::poll() {
+    Child::Command command{{"vtysh", "--vty_socket", socket_dir_, "--daemon", "pathd", "--command",
+                            "show yang operational-data /frr-pathd:pathd with-config pathd"},
+                           {"VTYSH_HISTFILE=/dev/null"},
+                           vtysh_timeout,
+                           config::max_file_size};
+    vtysh_.emplace(loop_, std::move(command), [this](Child::Result output) {
+        vtysh_.reset();
+        take(std::move(output));
+    });
+}
+
+Frr::Incarnation Frr::incarnation() const {
+    struct stat socket{};
+    stat((socket_dir_ + "/pathd.vty").c_str(), &socket);
+    return {socket.st_ino, socket.st_mtim.tv_sec, socket.st_mtim.tv_nsec};
+}
+
+void Frr::take(Child::Result output) {
+    if (!output)
+        return fail(output.error());
+    if (const Incarnation current = incarnation(); std::exchange(incarnation_, current) != current) {
+        catalog_.interrupt(pathd, now()); // it restarted between two polls, and may not have its configuration yet
+        digest_.reset();
+    }
+    const size_t digest = std::hash<std::string>()(*output);
+    if (digest == digest_)
+        return timer_.after(interval_);
+    const auto paths = std::make_shared<decltype(parse_pathd(""))>();
+    loop_.offload([paths, text = std::move(*output)] { *paths = parse_pathd(text); },
+                  [this, alive = std::weak_ptr(alive_), paths, digest] {
+                      if (alive.expired())
+                          return;
+                      if (!*paths)
+                          return fail(paths->error());
+                      if (!std::exchange(trouble_, "").empty())
+                          log::info("FRR's pathd answers again");
+                      catalog_.replace(pathd, std::move(**paths));
+                      digest_ = digest;
+                      timer_.after(interval_);
+                  });
+}
+
+void Frr::fail(const std::string& cause) {
+    if (std::exchange(trouble_, cause) != cause)
+        log::warning("cannot read FRR's policies: {}; check that pathd runs, frr-socket-dir, and that this user is in "
+                     "the group frrvty",
+                     cause);
+    catalog_.interrupt(pathd, now());
+    digest_.reset();
+    timer_.after(interval_);
+}
+
+} // namespace srpmd::discover

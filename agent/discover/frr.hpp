@@ -1,0 +1,36 @@
+// Follows the policies of FRR's pathd, by asking vtysh at intervals: pathd announces no changes.
+#pragma once
+
+#include "agent/discover/catalog.hpp"
+#include "agent/os/child.hpp"
+
+namespace srpmd::discover {
+
+class Frr {
+public:
+    Frr(Loop& loop, Catalog& catalog);
+
+    void configure(const config::Discovery& settings);
+
+private:
+    /// Tells one run of pathd from the next: its socket's inode and time of creation.
+    using Incarnation = std::tuple<uint64_t, int64_t, int64_t>;
+
+    void poll();
+    void take(Child::Result output);
+    void fail(const std::string& cause);
+    Incarnation incarnation() const;
+
+    Loop& loop_;
+    Catalog& catalog_;
+    std::string socket_dir_;
+    Duration interval_{};
+    Incarnation incarnation_;
+    std::optional<size_t> digest_; ///< of the output that the catalog has
+    std::string trouble_;
+    std::optional<Child> vtysh_;
+    Timer timer_;
+    std::shared_ptr<Frr*> alive_ = std::make_shared<Frr*>(this);
+};
+
+} // namespace srpmd::discover

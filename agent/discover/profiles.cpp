@@ -1,0 +1,53 @@
+#include "agent/discover/profiles.hpp"
+
+#include "agent/config/policies.hpp"
+
+#include <fmt/core.h>
+#include <fnmatch.h>
+
+namespace srpmd::discover {
+namespace {
+
+bool matches(const config::Profile& profile, const config::CandidatePath& path) {
+    const auto holds_endpoint = [&](const Prefix& prefix) { return prefix.contains(path.key.endpoint); };
+    return (profile.colors.empty() || std::ranges::count(profile.colors, path.key.color) > 0) &&
+           (profile.endpoints.empty() || std::ranges::any_of(profile.endpoints, holds_endpoint)) &&
+           (profile.name.empty() || fnmatch(profile.name.c_str(), path.policy_name.c_str(), 0) == 0);
+}
+
+bool leads_nowhere(const Address& address) {
+    return address.is_multicast() || address.is_link_local() || address.is_loopback();
+}
+
+/// What a configuration file would be refused for. Such segments are not advertised either.
+std::string why_malformed(const Segments& segments) {
+    if (!segments.sids.empty() && !segments.labels.empty())
+        return "it mixes SIDs and labels";
+    if (segments.size() > config::max_segments)
+        return fmt::format("it has more than {} segments, the limit", config::max_segments);
+    for (const Address& sid : segments.sids)
+        if (sid.is_unspecified() || leads_nowhere(sid))
+            return fmt::format("{} cannot be a SID", sid.str());
+    return "";
+}
+
+} // namespace
+
+config::CandidatePath with_profile(config::CandidatePath path, const std::vector<config::Profile>& profiles) {
+    path.settings =
+        std::ranges::find_if(profiles, [&](const auto& profile) { return matches(profile, path); })->settings;
+    for (config::SegmentList& list : path.lists) {
+        list.settings = path.settings;
+        if (list.unusable.empty())
+            list.unusable = why_malformed(list.segments);
+        if (!list.unusable.empty())
+            list.segments = {};
+        else if (leads_nowhere(path.key.endpoint))
+            list.unusable = fmt::format("{} cannot be an endpoint", path.key.endpoint.str());
+        else
+            list.unusable = config::why_unusable(list, path.key.endpoint).value_or("");
+    }
+    return path;
+}
+
+} // namespace srpmd::discover

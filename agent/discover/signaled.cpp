@@ -1,0 +1,78 @@
+#include "agent/discover/signaled.hpp"
+
+#include <fmt/core.h>
+
+namespace srpmd::discover {
+namespace {
+
+constexpr uint32_t default_local_pref = 100;
+
+std::string why_unsupported(uint8_t sub_tlv) {
+    constexpr std::string_view segment_types = "   CDEFGH     IJK"; // by code (RFC 9831 section 2)
+    if (sub_tlv < segment_types.size() && segment_types[sub_tlv] != ' ')
+        return fmt::format("it has a segment of type {}, and only types A and B can be probed", segment_types[sub_tlv]);
+    return fmt::format("it has the unknown sub-TLV {}", sub_tlv);
+}
+
+config::CandidatePath path_of(const bgpls::SignaledPath& signaled) {
+    config::CandidatePath path{.policy_name = signaled.policy_name,
+                               .name = signaled.name,
+                               .preference = signaled.preference,
+                               .priority = signaled.priority,
+                               .binding_sid = signaled.binding_sid};
+    for (const bgpls::SignaledList& list : signaled.lists)
+        path.lists.push_back({.weight = list.weight,
+                              .segments = list.segments,
+                              .unusable = list.unsupported ? why_unsupported(*list.unsupported) : ""});
+    return path;
+}
+
+/// Why the routes are of no use here, if they are not; empty if that is as it should be.
+std::optional<std::string> objection(const bgpls::Identity& local, const bgpls::SrPolicyRoutes& routes) {
+    const bgpls::Provenance& from = routes.provenance;
+    const bool looped = from.originator_id == local.router_id || std::ranges::count(from.as_path, local.asn) > 0;
+    if (routes.fault || looped || !from.is_for(local.router_id))
+        return "";
+    if (routes.path.unsupported)
+        return fmt::format("a path is not used: {}", why_unsupported(*routes.path.unsupported));
+    return std::nullopt;
+}
+
+} // namespace
+
+std::string learn(Catalog& catalog, const bgpls::Identity& local, const bgpls::Neighbor& neighbor,
+                  const Address& its_router_id, const bgpls::SrPolicyRoutes& routes) {
+    const Source source{Source::bgp, neighbor.address};
+    const auto retract = [&](const std::vector<bgpls::SrPolicyNlri>& nlris) {
+        for (const bgpls::SrPolicyNlri& nlri : nlris)
+            catalog.retract(source, {nlri.color, nlri.endpoint, nlri.distinguisher});
+    };
+    retract(routes.withdrawn);
+    if (const auto warning = objection(local, routes)) {
+        retract(routes.announced);
+        return *warning;
+    }
+
+    const bgpls::Provenance& from = routes.provenance;
+    const bool internal = neighbor.asn == local.asn;
+    const Address speaker = internal ? from.originator_id.value_or(its_router_id) : its_router_id;
+    const int64_t local_pref = internal ? from.local_pref.value_or(default_local_pref) : default_local_pref;
+    Found found{.path = path_of(routes.path), .rank = {-local_pref, from.as_path.size(), speaker}};
+    std::string warning;
+    for (const bgpls::SrPolicyNlri& nlri : routes.announced) {
+        found.number = nlri.distinguisher;
+        found.path.key = {.color = nlri.color, // section 2.1
+                          .endpoint = nlri.endpoint,
+                          .origin = bgpls::Origin::bgp,
+                          .originator_asn = from.as_path.empty() ? neighbor.asn : from.as_path.back(),
+                          .originator = from.route_origin.value_or(speaker),
+                          .discriminator = nlri.distinguisher};
+        if (nlri.color == 0)
+            warning = "a path is not used: its color is 0";
+        else if (!catalog.offer(source, found, neighbor.max_paths))
+            warning = fmt::format("paths past its max-paths, {}, are ignored", neighbor.max_paths);
+    }
+    return warning;
+}
+
+} // namespace srpmd::discover
