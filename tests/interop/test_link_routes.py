@@ -52,14 +52,15 @@ def test_gobgp_holds_the_link(net):
     head.expect('advertisement', scope='link')
 
     def table():
-        return json.loads(gobgp.ask('global', 'rib', '-a', 'ls', '-j'))
+        routes = gobgp.call('ListPath', family={'afi': 'AFI_LS', 'safi': 'SAFI_LS'})
+        return {each['destination']['prefix']: each['destination']['paths'][0] for each in routes}
 
     gobgp.wait_for(lambda: len(table()) == 2, 'the node and the link')
-    name, (path,) = next(route for route in table().items() if 'LINK' in route[0])
+    name, path = next(route for route in table().items() if 'LINK' in route[0])
     assert net.head.ports['tail'].ipv4 in name and net.tail.ipv4 in name
-    link = next(attribute['link'] for attribute in path['attrs'] if attribute['type'] == 29)
+    link = next(attribute['link'] for attribute in path['pattrs'] if 'link' in attribute)
     assert link.items() >= {'igp_metric': 10, 'default_te_metric': 20, 'admin_group': 5, 'bandwidth': 1e9,
-                            'reservable_bandwidth': 5e8}.items()
+                            'reservable_bandwidth': 5e8, 'srlgs': [7, 8]}.items()
     assert len(head.events('neighbor', state='established')) == 1
 
 

@@ -26,3 +26,18 @@ class Frr:
     def vtysh(self, *commands):
         return run('vtysh', '--vty_socket', self.folder, '--config_dir', self.folder,
                    *(word for command in commands for word in ('-c', command))).stdout
+
+    def traffic_eng(self, *commands):
+        self.vtysh('configure', 'segment-routing', 'traffic-eng', *commands)
+
+
+def segment_list(name, *labels):
+    """As pathd's commands. The indexes rise, and are given last first."""
+    entries = [f'index {10 * place} mpls label {label}' for place, label in enumerate(labels, 1)]
+    return [f'segment-list {name}', *reversed(entries), 'exit']
+
+
+def sr_policy(color, endpoint, lists_by_preference, *more):
+    return [f'policy color {color} endpoint {endpoint}', *more,
+            *(f'candidate-path preference {preference} name via-{name} explicit segment-list {name}'
+              for preference, name in lists_by_preference.items()), 'exit']

@@ -1,5 +1,6 @@
 """GoBGP on the controller, as an iBGP neighbor of the headend."""
 import json
+from pathlib import Path
 
 from .process import Process
 
@@ -28,3 +29,13 @@ class Gobgp(Process):
 
     def ask(self, *words):
         return self.host.run('gobgp', *words).stdout
+
+    def call(self, method, **request):
+        script = Path(__file__).with_name('gobgp_api.py')
+        return json.loads(self.host.run('/usr/bin/python3', '-BP', script, self.net.lab.folder, method,
+                                        input=json.dumps(request)).stdout)
+
+
+def typed(name, **fields):
+    """A message of GoBGP's API, where any type may stand."""
+    return {'@type': f'type.googleapis.com/apipb.{name}', **fields}

@@ -14,12 +14,14 @@ namespace srpmd::ctl {
 using Json = nlohmann::json;
 
 TEST_CASE("show: the overview has a row for each list") {
-    CHECK(*policies_text(sample_status(), "") ==
-          "POLICY  COLOR  ENDPOINT       PATH     ROLE    LIST   STATE  ROUND TRIP  VARIATION  LOSS   ADVERTISED      "
-          "REMARK\n"
-          "gold    100    2001:db8:9::1  primary  active  north  up     20.00ms     200us      0.00%  20.00ms, 0.00%\n"
-          "gold    100    2001:db8:9::1  primary  active  south  down   -           -          -      -               "
-          "no route to label 16001\n");
+    CHECK(*policies_text(sample_status(), "") == "POLICY  COLOR  ENDPOINT       PATH     SOURCE         ROLE    LIST   "
+                                                 "STATE  ROUND TRIP  VARIATION  LOSS   ADVERTISED      "
+                                                 "REMARK\n"
+                                                 "gold    100    2001:db8:9::1  primary  configuration  active  north  "
+                                                 "up     20.00ms     200us      0.00%  20.00ms, 0.00%\n"
+                                                 "gold    100    2001:db8:9::1  primary  configuration  active  south  "
+                                                 "down   -           -          -      -               "
+                                                 "no route to label 16001\n");
     CHECK(*neighbors_text(sample_status(), "") ==
           "NEIGHBOR        AS     STATE   FOR    ROUTES  QUEUED  UPDATES  REMARK\n"
           "2001:db8:ff::1  65001  active  2m30s  0       0       0        refused\n");

@@ -1,0 +1,119 @@
+"""Policies that a controller sends in SAFI 73: GoBGP's, public vectors, and malformed ones."""
+import base64
+import ipaddress
+import json
+
+import pytest
+
+from netlab import SRPMCTL, Diamond, has_delay, run
+from netlab.bgp import NOTIFICATION, ScriptedNeighbor, update
+from netlab.gobgp import Gobgp, typed
+
+
+def packed(address):
+    return base64.b64encode(ipaddress.ip_address(address).packed).decode()
+
+
+def policy(net, color, lists, target=None):
+    """A path as GoBGP's API takes it. `lists` are pairs of a weight and a SID."""
+    tlvs = [typed('TunnelEncapSubTLVSRPreference', preference=200),
+            typed('TunnelEncapSubTLVSRCandidatePathName', candidate_path_name='sent'),
+            *(typed('TunnelEncapSubTLVSRSegmentList', weight={'weight': weight},
+                    segments=[typed('SegmentTypeB', flags={}, sid=packed(sid))]) for weight, sid in lists)]
+    route_target = typed('IPv4AddressSpecificExtended', is_transitive=True, sub_type=2, address=target or net.head.ipv4)
+    return {'family': {'afi': 'AFI_IP6', 'safi': 'SAFI_SR_POLICY'},
+            'nlri': typed('SRPolicyNLRI', length=192, distinguisher=42, color=color, endpoint=packed(net.tail.ipv6)),
+            'pattrs': [typed('OriginAttribute'), typed('NextHopAttribute', next_hop=net.controller_port.ipv6),
+                       typed('ExtendedCommunitiesAttribute', communities=[route_target]),
+                       typed('TunnelEncapAttribute', tlvs=[{'type': 15, 'tlvs': tlvs}])]}
+
+
+def test_gobgp_adds_changes_and_deletes_a_policy(lab):
+    net = Diamond(lab, north_ms=10, south_ms=25)
+    net.reflector()
+    collector = net.collector()
+    gobgp = Gobgp(net, 'ipv6-srpolicy')
+    head = net.headend(policies=[], neighbors=[net.neighbor(), gobgp.neighbor(families='sr-policy')],
+                       profiles=[{'color': 7, 'one_way': 'half'}])
+    gobgp.call('AddPath', path=policy(net, 6, [(1, net.north.ipv6)], target='192.0.2.77'))
+    gobgp.call('AddPath', path=policy(net, 7, [(1, net.north.ipv6)]))
+    route = collector.measured_route(lambda route: has_delay(route, 10) and 'avg_us' in route['forward'])
+    assert route.items() >= {'color': 7, 'origin': 'bgp', 'originator_asn': net.ASN, 'originator': '192.0.2.254',
+                             'discriminator': 42, 'preference': 200, 'active': True}.items()
+    assert [path['source'] for path in head.show('policies')['candidate_paths']] == [f'bgp {net.controller_port.ipv4}']
+
+    changed = policy(net, 7, [(3, net.south.ipv6)])
+    gobgp.call('AddPath', path=changed)
+    fresh = collector.expect('announce', lambda route: route['segment_lists'][0]['weight'] == 3)
+    assert 'round_trip' not in fresh and fresh['nlri'] == route['nlri']
+    collector.measured_route(lambda route: has_delay(route, 25))
+    gobgp.call('DeletePath', path=changed, family=changed['family'])
+    collector.expect('withdraw', nlri=route['nlri'])
+
+
+NO_ADVERTISE = bytes.fromhex('ffffff02')
+ONE_LABEL = '80 0009 00  01 06 0000 03e81000'
+
+
+def announcement(color, sub_tlvs=ONE_LABEL, nlri_bits=96):
+    sub_tlvs = bytes.fromhex(sub_tlvs)
+    return update({14: bytes.fromhex(f'0001 49 04 c00002fe 00  {nlri_bits:02x} 00000001 {color:08x} c0000209'),
+                   1: b'\0', 2: b'', 8: NO_ADVERTISE, 23: b'\0\x0f' + len(sub_tlvs).to_bytes(2, 'big') + sub_tlvs})
+
+
+def paths_of(head, *colors):
+    def paths():
+        found = {path['color']: path for path in head.show('policies')['candidate_paths']}
+        return sorted(found) == list(colors) and [found]
+    return head.wait_for(paths, f'the colors {colors}')[0]
+
+
+def test_malformed_unresolvable_and_surplus_paths(net):
+    neighbor = ScriptedNeighbor(net, [(1, 73)])
+    head = net.headend(policies=[], neighbors=[net.neighbor(families='sr-policy', max_paths=2)])
+    neighbor.accept().send(announcement(1) + announcement(2, '80 0009 00  03 06 0000 c0000202') + announcement(3))
+    head.expect_log('past its max-paths, 2')
+    assert 'segment of type C' in paths_of(head, 1, 2)[2]['segment_lists'][0]['not_measured']
+
+    neighbor.send(announcement(1, '0c 05 0000 000000' + ONE_LABEL))
+    paths_of(head, 2)
+    head.expect_log('TLV 12 has length 5.*count as withdrawn')
+    neighbor.send(announcement(1, nlri_bits=200))
+    assert neighbor.receive(NOTIFICATION)[19] == 3
+    paths_of(head)
+
+
+def test_paths_outlast_a_session_until_end_of_rib_or_the_hold_time(net):
+    neighbor = ScriptedNeighbor(net, [(1, 73)])
+    head = net.headend(policies=[], neighbors=[net.neighbor(families='sr-policy')])
+    neighbor.accept().send(announcement(1) + announcement(2))
+    paths_of(head, 1, 2)
+    neighbor.reset()
+    neighbor.accept().send(announcement(1))
+    head.wait_for(lambda: head.show('counters')['discovered_stale_paths'] == 1, 'one stale path')
+    assert not head.events('withdrawal')
+    neighbor.send(update({15: bytes.fromhex('0001 49')}))
+    paths_of(head, 1)
+
+    head.reload(discover_hold_time='100ms')
+    neighbor.reset()
+    head.expect('withdrawal', color=1)
+
+
+def test_only_a_neighbor_with_the_family_is_heard(net):
+    neighbor = ScriptedNeighbor(net, [(16388, 71), (1, 73)])
+    head = net.headend(policies=[], neighbors=[net.neighbor()])
+    neighbor.accept().send(announcement(1))
+    head.wait_for(lambda: head.show('counters')['bgp_updates_received'] == 1, 'the UPDATE')
+    assert head.show('policies')['candidate_paths'] == []
+
+
+@pytest.mark.parametrize('name, expected', [
+    ('mpls', {'color': 100, 'endpoint': '10.0.0.1', 'preference': 100, 'binding_sid': 24000,
+              'segment_lists': [{'weight': 1, 'segments': [16001]}]}),
+    ('srv6', {'color': 200, 'endpoint': '10.0.0.2', 'preference': 200, 'policy': 'my-policy',
+              'candidate_path': 'primary', 'segment_lists': [{'weight': 2, 'segments': ['fc00::1']}]})])
+def test_policies_of_another_implementation_decode(shared_file, name, expected):
+    file = shared_file(f'vectors/sr-policy-{name}.hex')
+    assert json.loads(run(SRPMCTL, 'decode', '--json', file).stdout).items() >= expected.items()
+    assert f'SAFI 73 color {expected["color"]}' in run(SRPMCTL, 'decode', file).stdout
