@@ -1,6 +1,7 @@
 subdir('unit')
 subdir('lab/host')
 subdir('bpf')
+subdir('bench')
 
 # Meson takes status 77 for a skip, which CI does not allow.
 as_root = '''

@@ -1,5 +1,3 @@
 bpf_tests = executable('bpf-tests', 'main.cpp', 'datapath_test.cpp', 'reflector_test.cpp', 'sender_test.cpp',
   dependencies: [agent, dependency('libcap')], override_options: ['optimization=0'])
 test('bpf', bpf_tests, timeout: 600)
-
-executable('hook-cost', 'hook_cost.cpp', dependencies: [bpf, stamp])
