@@ -2,6 +2,7 @@ subdir('unit')
 subdir('lab/host')
 subdir('bpf')
 subdir('bench')
+subdir('fuzz')
 
 # Meson takes status 77 for a skip, which CI does not allow.
 as_root = '''

@@ -20,10 +20,10 @@ def update(attributes):
 class ScriptedNeighbor:
     """Listens on the controller, as the neighbor of Diamond.neighbor()."""
 
-    def __init__(self, net, families=((16388, 71),), hold_time=0):
+    def __init__(self, net, families=((16388, 71),), hold_time=0, port=None):
         self.asn, self.families, self.hold_time = net.ASN, families, hold_time
         with net.controller.entered():
-            self.listener = socket.create_server((net.controller_port.ipv6, net.neighbor()['port']),
+            self.listener = socket.create_server((net.controller_port.ipv6, port or net.neighbor()['port']),
                                                  family=socket.AF_INET6)
         self.listener.settimeout(PATIENCE)
         self.socket = None

@@ -1,0 +1,151 @@
+"""What goes wrong on the headend, or around it, yields no false delay and no false loss."""
+import json
+import time
+
+import pytest
+
+from netlab import Capture, Diamond, has_delay, run
+from netlab.bgp import ScriptedNeighbor, update
+from netlab.faults import chain_ended, flood, reply_port, south_deleted, stopped
+
+BOTH_KINDS = pytest.mark.parametrize('timestamps', ['ebpf', 'socket'])
+
+
+def slow_north(lab, ms, *flags, **settings):
+    """A headend whose one list has many probes in flight."""
+    net = Diamond(lab, north_ms=ms)
+    net.reflector()
+    head = net.headend(*flags, policies=[net.policy(net.segment_list(net.north))], **settings)
+    head.window_with_delay('north', ms)
+    return net, head
+
+
+def assert_truthful(head, name='north', longest_ms=1000):
+    """Waits for two more windows. None since the start shows loss or too long a delay."""
+    head.forget()
+    head.collect(2, 'measurement', lambda window: window['received'] > 0, segment_list=name)
+    windows = [event for event in head.history() if event['event'] == 'measurement' and event.get('segment_list') == name]
+    assert [window['lost'] for window in windows] == [0] * len(windows)
+    assert max(window.get('round_trip', {}).get('max_us', 0) for window in windows) < longest_ms * 1000
+
+
+@BOTH_KINDS
+def test_stopped_for_five_seconds(lab, timestamps):
+    net, head = slow_north(lab, 200, timestamps=timestamps)
+    with stopped(head):
+        time.sleep(5)
+    assert_truthful(head)
+    assert not [event for event in head.history() if event.get('state') == 'down']
+    assert head.show('counters')['probes_skipped'] >= 490
+
+
+@BOTH_KINDS
+def test_ring_and_socket_overflow_with_probes_in_flight(lab, timestamps):
+    net, head = slow_north(lab, 4000, timestamps=timestamps, probe_timeout='6s')
+    with stopped(head):
+        flood(net, head)
+        time.sleep(4)  # the replies arrive, and find no room
+    head.expect('measurement', lambda window: window['discarded'].get('reply-dropped'))
+    head.expect_log('replies came faster than they were read')
+    assert_truthful(head, longest_ms=5000)
+
+
+@pytest.mark.parametrize('direction, interface', [('egress', 'north'), ('ingress', 'tail')])
+def test_another_program_ends_the_chain(lab, direction, interface):
+    net, head = slow_north(lab, 10, '--attach', 'clsact')
+    with chain_ended(net.head, interface, direction):
+        head.expect_log('list north falls back to socket timestamps')
+        head.window('north', lambda window: window['timestamps'] == 'socket' and has_delay(window, 10))
+    head.forget()
+    head.window('north', lambda window: window['timestamps'] == 'ebpf')
+    assert_truthful(head)
+
+
+def test_hooks_that_never_fire(lab):
+    _, head = slow_north(lab, 10, '--interface', 'controller')
+    head.expect_log('list north falls back to socket timestamps')
+    assert_truthful(head)
+
+
+def programs_of(process):
+    """The identifiers of the eBPF programs that it has loaded."""
+    lines = run('sh', '-c', f'cat /proc/{process.pid}/fdinfo/*', check=False).stdout.splitlines()
+    return {line.split()[1] for line in lines if line.startswith('prog_id:')}
+
+
+@pytest.mark.parametrize('hook', ['auto', 'clsact'])
+def test_a_crash_leaves_one_attachment_and_other_filters_intact(net, hook):
+    def theirs():
+        filters = json.loads(net.head.run('tc', '-json', 'filter', 'show', 'dev', 'north', 'egress').stdout)
+        return [each for each in filters if each['pref'] == 60000]
+
+    net.head.run('tc', 'qdisc', 'add', 'dev', 'north', 'clsact')
+    net.head.run('tc', 'filter', 'add', 'dev', 'north', 'egress', 'pref', 60000, 'bpf', 'da', 'bytecode', '1,6 0 0 0')
+    before = theirs()
+    net.reflector()
+    crashed = net.headend('--attach', hook)
+    former = programs_of(crashed)
+    crashed.kill()
+    head = net.headend('--attach', hook)
+    assert head.window('north')['timestamps'] == 'ebpf' and former and before and theirs() == before
+    # The kernel frees a program once nothing holds it.
+    head.wait_for(lambda: all(run('bpftool', 'prog', 'show', 'id', each, check=False).returncode for each in former),
+                  'the former programs to go')
+
+
+def test_interface_made_again_and_flapping_route(net):
+    net.reflector()
+    collector = net.collector()
+    head = net.headend(neighbors=[net.neighbor()])
+    collector.measured_route()
+    with south_deleted(net):
+        gone = collector.expect('announce', lambda route: not route['segment_lists'][1]['valid'])
+    for _ in range(10):
+        net.head.ip('route delete 2001:db8:3::/48')
+        net.head.route('2001:db8:3::/48', via=net.south)
+    collector.forget()
+    assert collector.measured_route()['valid'] and gone['valid']
+    assert_truthful(head, 'south')
+    assert head.window('south')['timestamps'] == 'ebpf'
+
+
+def test_restart_of_a_stateful_reflector_invents_no_forward_loss(net):
+    tail = net.reflector('--reflect-stateful')
+    head = net.headend(reflector_mode='stateful')
+    head.window('north')
+    tail.kill()
+    head.expect('liveness', segment_list='north', state='down')
+    net.reflector('--reflect-stateful')
+    head.forget()
+    head.window('north', lambda window: window['lost'] == 0)
+    assert {event.get('forward', {}).get('loss_percent', 0) for event in head.events('measurement', scope='segment-list')} == {0}
+
+
+def test_neighbor_resets_in_the_middle_of_a_message(net):
+    neighbor = ScriptedNeighbor(net)
+    net.reflector()
+    head = net.headend(neighbors=[net.neighbor()])
+    for cut in 10, 19, 30:
+        neighbor.accept().receive(having=b'primary')
+        neighbor.send(update({29: bytes(100)})[:cut])
+        neighbor.reset()
+    neighbor.accept().receive(having=b'primary')
+    assert head.show('counters')['bgp_updates_received'] == 0
+    assert_truthful(head)
+
+
+def test_forgery_from_off_the_path_changes_no_metric(lab):
+    """The forger knows the ports, the SSID, the sequence numbers and the time, and answers before the reflector can."""
+    net, head = slow_north(lab, 200)
+    capture = Capture(net.head, 'tail', 1, f'udp dst port {reply_port(head)}')
+    reply = bytes.fromhex(capture.packets('udp.payload')[0][0])
+    for _ in range(100):
+        sequence = head.show('counters')['probes_sent'] + 15
+        now = int((time.time() + 2_208_988_800) * 2**32).to_bytes(8, 'big')
+        flood(net, head, 1, reply[:24] + sequence.to_bytes(4, 'big') + now + reply[36:])
+        if head.show('counters')['probes_discarded']['unmatched'] >= 20:
+            break
+    assert_truthful(head)
+    windows = [event for event in head.history() if event['event'] == 'measurement']
+    assert sum(window['discarded'].get('unmatched', 0) for window in windows) >= 20
+    assert min(window['round_trip']['min_us'] for window in windows) > 198_000
