@@ -44,7 +44,7 @@ def test_show_says_what_is_measured_and_why_the_rest_is_not(net):
     assert south['state'] == 'down' and south['not_measured'].startswith('no reply')
     assert 'route' in nowhere['not_measured']
 
-    assert [row.split()[5:7] for row in srpmctl(headend, 'show', 'policies').stdout.splitlines()] == [
+    assert [row.split()[6:8] for row in srpmctl(headend, 'show', 'policies').stdout.splitlines()] == [
         ['LIST', 'STATE'], ['north', 'up'], ['south', 'down'], ['nowhere', 'down']]
     assert 'advertised round trip' in srpmctl(headend, 'show', 'policies', 'north').stdout
     [neighbor] = headend.show('neighbors', net.controller_port.ipv6)['neighbors']

@@ -155,8 +155,8 @@ TEST_CASE("neighbors come from the file and from flags") {
     REQUIRE(config.neighbors.size() == 2);
     CHECK(config.neighbors[0] == bgpls::Neighbor{ip("::1"), 65546});
     CHECK(config.neighbors[1] == bgpls::Neighbor{ip("::1"), 2, 1179, ip("::2"), ip("192.0.2.1"), true, 0s, "", 2, 0,
-                                                 bgpls::bgp_ls | bgpls::sr_policy, bgpls::link_nlri | bgpls::node_nlri,
-                                                 0, bgpls::path_level});
+                                                 bgpls::bgp_ls | bgpls::sr_policy, 10000,
+                                                 bgpls::link_nlri | bgpls::node_nlri, 0, bgpls::path_level});
 }
 
 TEST_CASE("a bad neighbor is refused with its place and cause") {
