@@ -11,9 +11,14 @@ constexpr size_t ipv6_size = 40;
 constexpr size_t sid_size = 16;
 
 uint32_t sum(View data, uint32_t total = 0) {
-    for (size_t i = 0; i + 1 < data.size(); i += 2)
-        total += data[i] << 8 | data[i + 1];
-    return data.size() % 2 ? total + (data.back() << 8) : total;
+    // RFC 1071 section 2: wider words give the same sum once their carries are folded in.
+    uint64_t wide = 0;
+    Reader in(data);
+    while (in.remaining() >= 4)
+        wide += in.u32();
+    for (unsigned shift = 24; !in.empty(); shift -= 8)
+        wide += uint32_t{in.u8()} << shift;
+    return total + (wide & 0xffff) + (wide >> 16 & 0xffff) + (wide >> 32);
 }
 
 uint16_t checksum(uint32_t total) {
@@ -159,6 +164,7 @@ Headers::Headers(const Encapsulation& path, size_t payload_size) : first_hop_(pa
     out.u16(path.source_port).u16(path.destination_port).u16(udp_length).u16(0);
 
     ethertype_ = !path.labels.empty() ? ethertype_mpls : first_hop_.is_v6() ? ethertype_ipv6 : ethertype_ipv4;
+    octets_.shrink_to_fit();
     // RFC 8200 section 8.1 and RFC 9800 section 6.5: the destination as the last node sees it.
     pseudo_header_sum_ = sum(path.source.bytes()) + sum(path.destination.bytes()) + IPPROTO_UDP + udp_length;
 }

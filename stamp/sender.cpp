@@ -35,10 +35,11 @@ void Sender::set_clock(const Clock& clock, Time now) {
 
 Session::Probe& Sender::send(uint16_t ssid, Time now, std::span<uint8_t> payload) {
     // Twice the timeout leaves room for a probe that waited for neighbor discovery, and for a late reply.
-    while (!issued_.empty() && issued_.front().moment < now - 2 * longest_timeout_)
+    while (!issued_.empty() && issued_.front().moment() < now - 2 * longest_timeout_)
         issued_.pop_front();
-    const Time moment = (issued_.empty() ? now : std::max(now, issued_.back().moment)) + Duration(1 + random_() % 1024);
-    issued_.push_back({moment, ssid});
+    const Time moment =
+        (issued_.empty() ? now : std::max(now, issued_.back().moment())) + Duration(1 + random_() % 1024);
+    issued_.push_back({moment.time_since_epoch().count(), ssid});
     const Format format = session(ssid).options().format;
     return session(ssid).send(now, clock_.encode(moment, format), estimates_[static_cast<size_t>(format)], payload);
 }
@@ -55,9 +56,9 @@ uint16_t Sender::issuer(uint64_t token) const {
     if (issued_.empty())
         return 0;
     for (const Format format : {Format::ntp, Format::ptp}) {
-        const Time moment = clock_.decode(token, format, issued_.back().moment);
+        const Time moment = clock_.decode(token, format, issued_.back().moment());
         const auto found = std::ranges::lower_bound(issued_, moment, {}, &Issued::moment);
-        if (found != issued_.end() && found->moment == moment)
+        if (found != issued_.end() && found->moment() == moment)
             return found->ssid;
     }
     return 0;

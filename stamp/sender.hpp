@@ -46,9 +46,12 @@ private:
         Session::Probe* probe = nullptr;
         Packet packet;
     };
-    struct Issued {
-        Time moment; ///< what the probe's token encodes
+    struct [[gnu::packed]] Issued { // there is one for each recent probe
+        Duration::rep since_epoch;
         uint16_t ssid;
+
+        /// What the probe's token encodes.
+        Time moment() const { return Time(Duration(Duration::rep{since_epoch})); }
     };
 
     Session* find(uint16_t ssid) const { return ssid < sessions_.size() ? sessions_[ssid].get() : nullptr; }

@@ -1,5 +1,7 @@
 #include "stamp/window.hpp"
 
+#include "wire/prefetch.hpp"
+
 #include <algorithm>
 #include <bit>
 #include <cmath>
@@ -8,15 +10,17 @@
 namespace srpmd::stamp {
 namespace {
 
-// A bucket is a float's exponent and the top 6 bits of its fraction, so its middle is within 0.8 % of any value in it.
+// A bucket is a float's exponent and the top 6 bits of its fraction. The bias keeps it from being narrower than a
+// microsecond, so its middle is within 0.8 % and half a microsecond of any value in it.
 constexpr unsigned dropped_bits = 23 - 6;
+constexpr double bias_us = 64;
 
-uint32_t bucket_of(double us) {
-    return std::bit_cast<uint32_t>(static_cast<float>(us)) >> dropped_bits;
+uint16_t bucket_of(double us) {
+    return std::bit_cast<uint32_t>(static_cast<float>(us + bias_us)) >> dropped_bits;
 }
 
 double middle_of(uint32_t bucket) {
-    return std::bit_cast<float>(bucket << dropped_bits | 1U << (dropped_bits - 1));
+    return std::bit_cast<float>(bucket << dropped_bits | 1U << (dropped_bits - 1)) - bias_us;
 }
 
 /// Flows are compared by their lowest delay, which queueing does not move.
@@ -61,6 +65,11 @@ std::optional<double> Window::forward_us(const Outcome& outcome) const {
         *outcome.forward > *outcome.round_trip + slack)
         return std::nullopt;
     return microseconds(std::clamp(*outcome.forward, 0ns, *outcome.round_trip));
+}
+
+void Window::prefetch() const {
+    srpmd::prefetch(previous_.front());
+    srpmd::prefetch(histogram_.data(), histogram_.size() * sizeof(Bucket));
 }
 
 void Window::add(const Outcome& outcome) {
@@ -109,8 +118,10 @@ void Window::add_delay(const Outcome& outcome) {
     else
         forward_gap_ = true;
 
+    if (histogram_.size() == histogram_.capacity()) // doubling would waste more than all else that a window holds
+        histogram_.reserve(histogram_.size() + 16);
     auto bucket = std::ranges::lower_bound(histogram_, bucket_of(us), {}, &Bucket::index);
-    if (bucket == histogram_.end() || bucket->index != bucket_of(us))
+    if (bucket == histogram_.end() || bucket->index != bucket_of(us) || bucket->count == UINT16_MAX)
         bucket = histogram_.insert(bucket, {bucket_of(us), 0});
     ++bucket->count;
 

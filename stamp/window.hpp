@@ -73,6 +73,8 @@ public:
     explicit Window(const WindowOptions& options);
 
     void add(const Outcome& outcome);
+    /// Asks the cache for what add() will touch outside this object.
+    void prefetch() const;
     /// Returns what was added, and starts afresh.
     Measurement close();
 
@@ -87,9 +89,10 @@ private:
         Duration round_trip;
         std::optional<Duration> forward;
     };
+    /// One that is full gets a twin.
     struct Bucket {
-        uint32_t index;
-        uint32_t count;
+        uint16_t index;
+        uint16_t count;
     };
 
     void add_forward_loss(const Outcome& outcome);

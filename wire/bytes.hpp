@@ -50,9 +50,11 @@ private:
     T integer() {
         uint64_t value = 0;
         const View octets = take(sizeof(T));
-        if (octets.size() == sizeof(T))
+        if (octets.size() == sizeof(T)) {
+#pragma GCC unroll 8 // into one load
             for (size_t i = 0; i < sizeof(T); ++i)
                 value = value << 8 | octets[i];
+        }
         return static_cast<T>(value);
     }
 
@@ -64,6 +66,7 @@ private:
 template <std::unsigned_integral T>
 void store(std::span<uint8_t> packet, size_t offset, T value) {
     const std::span<uint8_t> field = packet.subspan(offset, sizeof(T));
+#pragma GCC unroll 8 // into one store
     for (size_t i = 0; i < sizeof(T); ++i)
         field[i] = static_cast<uint8_t>(value >> 8 * (sizeof(T) - 1 - i));
 }

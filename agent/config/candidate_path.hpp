@@ -22,12 +22,12 @@ struct SegmentList {
     bool reduced_srh = false;
     SharedSettings settings;
 
-    Probing probing() const {
-        Probing own = settings->probing;
-        if (encapsulation) {
-            own.encapsulation = encapsulation;
-            own.reduced_srh = reduced_srh;
-        }
+    std::shared_ptr<const Probing> probing() const {
+        if (!encapsulation)
+            return {settings, &settings->probing};
+        const auto own = std::make_shared<Probing>(settings->probing);
+        own->encapsulation = encapsulation;
+        own->reduced_srh = reduced_srh;
         return own;
     }
 };

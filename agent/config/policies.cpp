@@ -225,7 +225,7 @@ std::vector<CandidatePath> read_policies(const std::vector<Value>& policies, con
 }
 
 std::optional<std::string> why_unusable(const SegmentList& list, const Address& endpoint) {
-    const Probing probing = list.probing();
+    const Probing probing = *list.probing();
     const bool srv6 = !list.segments.sids.empty();
     const bool inserts = probing.encapsulation ? probing.encapsulation == Srv6Mode::insert : endpoint.is_v6();
     if (srv6 && endpoint.is_unspecified())

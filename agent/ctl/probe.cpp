@@ -77,8 +77,8 @@ Job read_job(Arguments arguments) {
                            : "--interface is only for labels; SIDs follow the route to the first one");
     if (const auto cause = config::why_unusable(list, endpoint))
         throw BadInput(*cause);
-    job.target = {endpoint,      list.segments, list.return_segments,  list.interface,
-                  list.next_hop, std::nullopt,  list.settings->probing};
+    job.target = {endpoint,      list.segments, list.return_segments, list.interface,
+                  list.next_hop, std::nullopt,  list.probing()};
     return job;
 }
 

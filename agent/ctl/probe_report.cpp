@@ -45,7 +45,7 @@ std::string describe_flows(const Measurement& measurement) {
 
 ProbeReport::ProbeReport(probe::Target target, stamp::OneWay one_way, bool json)
     : target_(std::move(target)),
-      options_{one_way, target_.probing.stateful_reflector, target_.probing.ecmp_sweep},
+      options_{one_way, target_.probing->stateful_reflector, target_.probing->ecmp_sweep},
       window_(options_),
       json_(json) {}
 

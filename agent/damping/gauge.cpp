@@ -52,8 +52,8 @@ News Gauge::judge(const Directions& window, Time end, const Settings& settings) 
     const Directions* news = nullptr;
     if (shows(Side::worse, window, settings))
         news = &window;
-    else if (side_ == Side::worse ? shows(side_, streak_.values, settings) : proven_at(settings) <= end)
-        news = &streak_.values;
+    else if (side_ == Side::worse ? shows(side_, streak_->values, settings) : proven_at(settings) <= end)
+        news = &streak_->values;
     if (news && is_urgent(*news, settings)) {
         accept(*news);
         return Reason::accelerated;
@@ -79,7 +79,8 @@ Reason Gauge::jump(const Directions& values, const Settings& settings) {
 void Gauge::accept(const Directions& values) {
     level_ = values;
     side_ = Side::neither;
-    streak_ = haul_ = {};
+    streak_.reset();
+    haul_ = {};
     waiting_.reset();
 }
 
@@ -122,14 +123,16 @@ void Gauge::extend_streak(const Directions& window, Time end, const Settings& se
             [&](Direction way) { return sign * change(metric_, level_[way], window[way], settings) > 0.5; });
     };
     const Side side = beyond(+1) ? Side::worse : beyond(-1) ? Side::better : Side::neither;
-    if (std::exchange(side_, side) != side || side == Side::neither)
-        streak_ = {};
+    if (std::exchange(side_, side) != side)
+        streak_ = side == Side::neither ? nullptr : std::make_unique<Stretch>();
+    if (!streak_)
+        return;
     // If the level has moved again, or drifts, an average with the earlier windows would lag behind it.
     const bool moved =
-        in_either([&](Direction way) { return is_news(metric_, streak_.values[way], window[way], settings); });
-    if (moved || (streak_.since <= end - settings.advertise_interval && !passes_threshold(streak_.values, settings)))
-        streak_.values = {};
-    streak_.add(window, end);
+        in_either([&](Direction way) { return is_news(metric_, streak_->values[way], window[way], settings); });
+    if (moved || (streak_->since <= end - settings.advertise_interval && !passes_threshold(streak_->values, settings)))
+        streak_->values = {};
+    streak_->add(window, end);
 }
 
 // A difference that chance might still explain keeps the haul growing, so any real one is told in the end.
@@ -161,8 +164,8 @@ bool Gauge::is_urgent(const Directions& values, const Settings& settings) const 
 }
 
 Time Gauge::proven_at(const Settings& settings) const {
-    const bool improved = side_ == Side::better && shows(side_, streak_.values, settings);
-    return improved ? streak_.since + settings.advertise_interval : never;
+    const bool improved = side_ == Side::better && shows(side_, streak_->values, settings);
+    return improved ? streak_->since + settings.advertise_interval : never;
 }
 
 bool Gauge::expire(Time cutoff) {
@@ -177,7 +180,9 @@ bool Gauge::expire(Time cutoff) {
 }
 
 void Gauge::forget(Direction direction) {
-    level_[direction] = streak_.values[direction] = haul_.values[direction] = {};
+    level_[direction] = haul_.values[direction] = {};
+    if (streak_)
+        streak_->values[direction] = {};
     flags_[direction].calm_since = never;
     if (direction == round_trip)
         waiting_.reset();

@@ -66,7 +66,7 @@ private:
     Side side_ = Side::neither; ///< of the level, where the streak lies
     bool jumped_ = false;       ///< so the open window began at another level
     Directions level_{};
-    Stretch streak_;
+    std::unique_ptr<Stretch> streak_; ///< while there is a side
     Stretch haul_;
     std::array<Flag, directions.size()> flags_{};
     std::array<Time, directions.size()> sampled_{};

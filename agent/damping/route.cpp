@@ -2,6 +2,7 @@
 
 #include "agent/damping/list.hpp"
 #include "agent/damping/rollup.hpp"
+#include "wire/prefetch.hpp"
 
 #include <functional>
 #include <queue>
@@ -199,6 +200,14 @@ void Route::add(size_t list, const stamp::Outcome& outcome, Time now) {
         state.owe(*news, member, now);
         advance(now);
     }
+}
+
+void Route::prefetch(size_t list, unsigned step) const {
+    if (step == 0)
+        return srpmd::prefetch(*state_);
+    if (step == 1 && !state_->window_ends.empty())
+        srpmd::prefetch(state_->window_ends.top());
+    state_->entries[list].list.prefetch(step - 1);
 }
 
 void Route::advance(Time now) {

@@ -45,6 +45,8 @@ public:
     /// First does whatever was due by `now`. An outcome with Discard::no_route takes its list down at once, and out of
     /// the route's values, since no traffic takes it.
     void add(size_t list, const stamp::Outcome& outcome, Time now);
+    /// Asks the cache for what add() will touch, in steps from 0 to 2 that each go one pointer deeper.
+    void prefetch(size_t list, unsigned step) const;
     /// Does what was due by `now`, each thing as of its own deadline.
     void advance(Time now);
     Time deadline() const;

@@ -2,6 +2,7 @@
 
 #include "agent/host/clock.hpp"
 #include "agent/os/log.hpp"
+#include "wire/prefetch.hpp"
 
 namespace srpmd::policy {
 namespace {
@@ -62,6 +63,14 @@ struct Monitor::Session final : probe::Prober::Client {
                 telemetry::probe(pipeline.clock_.get(), subject, monitor.sessions_.size(), outcome, time));
         monitor.route_.add(index, outcome, time);
         monitor.schedule();
+    }
+    void prefetch(unsigned step) const override {
+        if (step == 0)
+            srpmd::prefetch(this, 32);
+        else if (step == 1)
+            srpmd::prefetch(&monitor, 64);
+        else
+            monitor.route_.prefetch(index, step - 2);
     }
     void resolution_changed() override {
         warn_of_trouble();

@@ -10,14 +10,18 @@ struct Totals {
     uint64_t sent = 0; ///< probes whose fate is settled
     uint64_t received = 0;
     uint64_t lost = 0;
-    std::array<uint64_t, stamp::discard_names.size()> discarded{};
+    std::vector<uint64_t> discards; ///< by reason, as far as there are any
 
     void add(const stamp::Outcome& outcome) {
         sent += outcome.fate != stamp::Fate::stray;
         received += outcome.fate == stamp::Fate::answered;
         lost += outcome.fate == stamp::Fate::lost;
-        discarded[static_cast<size_t>(outcome.reason)] += outcome.reason != stamp::Discard::none;
+        if (outcome.reason == stamp::Discard::none)
+            return;
+        discards.resize(stamp::discard_names.size());
+        ++discards[static_cast<size_t>(outcome.reason)];
     }
+    uint64_t discarded(size_t reason) const { return reason < discards.size() ? discards[reason] : 0; }
 };
 
 struct ProberCounters {

@@ -6,6 +6,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstdint>
+#include <map>
 
 namespace srpmd::probe {
 
@@ -17,24 +18,40 @@ public:
 
     /// Steps of the golden ratio keep any number of sessions nearly evenly spaced, and move none that is there.
     Phase join(Duration interval, Time now) {
-        if (members_++ == 0) {
+        if (members_.empty()) {
             epoch_ = now;
             rate_ = 0;
-            joined_ = 0;
+            steps_ = 0;
         }
+        ++members_[interval];
         rate_ += 1 / seconds(interval);
-        return std::fmod(static_cast<double>(joined_++) * 0.6180339887498949, 1.0);
+        // So many sessions take their turns in bursts anyway, and neighbors in memory are cheaper to serve together.
+        constexpr size_t crowd = 1024;
+        constexpr uint64_t company = 16;
+        steps_ += members_[interval] < crowd || ++crowded_ % company == 0 ? 1 : 0;
+        return std::fmod(static_cast<double>(steps_ - 1) * 0.6180339887498949, 1.0);
     }
     void leave(Duration interval) {
-        --members_;
+        if (--members_[interval] == 0)
+            members_.erase(interval);
         rate_ -= 1 / seconds(interval);
     }
     void set_limit(double rate) { limit_ = rate; }
 
     /// Probes a second, as the settings ask.
-    double wanted_rate() const { return members_ == 0 ? 0 : rate_; }
+    double wanted_rate() const { return members_.empty() ? 0 : rate_; }
     double stretch() const { return wanted_rate() > limit_ * 1.000001 ? rate_ / limit_ : 1; }
     Duration stretched(Duration interval) const { return scaled(interval, stretch()); }
+
+    /// Waking costs more than many probes do, so turns closer than this share a wake-up. That moves none by more than
+    /// a sixteenth of its interval or half a millisecond, and keeps a burst to about 128 probes.
+    Duration spacing() const {
+        constexpr double burst = 128;
+        if (members_.empty())
+            return 0s;
+        return std::clamp<Duration>(
+            std::min(stretched(members_.begin()->first) / 16, scaled(1s, burst * stretch() / rate_)), 500us, 62ms);
+    }
 
     /// The first turn at or after `from`.
     Time turn(Duration interval, Phase phase, Time from) const {
@@ -49,8 +66,9 @@ private:
     }
 
     Time epoch_;
-    size_t members_ = 0;
-    uint64_t joined_ = 0;
+    std::map<Duration, size_t> members_; ///< how many have each interval
+    uint64_t steps_ = 0;
+    uint64_t crowded_ = 0;
     double rate_ = 0;
     double limit_ = INFINITY;
 };

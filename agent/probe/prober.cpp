@@ -3,6 +3,7 @@
 #include "agent/os/log.hpp"
 #include "agent/probe/pace.hpp"
 #include "agent/probe/replies.hpp"
+#include "wire/prefetch.hpp"
 
 #include <queue>
 
@@ -12,15 +13,14 @@ namespace {
 using stamp::Discard;
 using stamp::Fate;
 
-/// Turns closer than this share a wake-up and a system call.
-constexpr Duration tick_spacing = 500us;
-/// From this rate, replies wait for the next tick, which is never further off than `longest_nap`.
-constexpr double busy_rate = 50;
+/// While ticks come this often, or as often as they may, replies wait for the next one and wake nobody.
 constexpr Duration longest_nap = 20ms;
 /// The turns in a longer gap are skipped, since making up for them would be a burst.
 constexpr Duration stall = 100ms;
 /// How many sessions are served or resolved before the loop's other work.
 constexpr size_t slice = 256;
+/// As many as the cache holds until their replies are read.
+constexpr size_t batch = 64;
 /// Routers limit the rate of Packet Too Big, so the silence that follows one is put down to it for this long.
 constexpr Duration too_big_memory = 10s;
 /// Overload is told after so long and so many missed turns, and a stretch once no more sessions are being opened.
@@ -33,8 +33,8 @@ struct Launch {
     Exit exit;
 };
 
-struct Entry {
-    // What each probe needs comes first, to share cache lines.
+/// What each probe needs of its session.
+struct Turns {
     Prober::Client* client;
     Time turn;
     Time wake; ///< its one valid place in the agenda
@@ -49,12 +49,15 @@ struct Entry {
     bool is_link = false;
     Totals totals;
     Time too_big_until;
+};
+
+struct Entry : Turns {
     std::string trouble;
     Target target;
 };
 
 stamp::SessionOptions session_options(const Target& target) {
-    const config::Probing& probing = target.probing;
+    const config::Probing& probing = *target.probing;
     stamp::SessionOptions options{.timeout = probing.timeout,
                                   .format = probing.timestamp_format,
                                   .reflector_format = probing.reflector_timestamp_format,
@@ -106,6 +109,7 @@ struct Prober::State {
     void resolve_all();
     void resolve_some();
     void tick();
+    void serve_batch(Time due, bool may_expire);
     void serve(Id id, Time due, bool may_expire);
     void send(Id id);
     void refused(uint64_t tag, int error);
@@ -159,7 +163,7 @@ void Prober::State::plan(Id id) {
     size_t header_size = 0;
     for (const Way& way : *ways)
         header_size = std::max(header_size, stamp::Headers(way.encapsulation, 0).size());
-    const size_t wanted = entry.target.probing.packet_size;
+    const size_t wanted = entry.target.probing->packet_size;
     entry.payload_size = sender.session(id).resize(std::max(wanted, header_size) - header_size);
     for (const Way& way : *ways) {
         entry.launches.push_back({stamp::Headers(way.encapsulation, entry.payload_size), way.exit});
@@ -200,24 +204,47 @@ void Prober::State::tick() {
     if (expected != never && due - expected > stall)
         resumed = due;
     const bool may_expire = replies->read();
-    for (size_t count = 0; count < slice && !agenda.empty() && agenda.top().first <= due; ++count) {
-        const auto [wake, id] = agenda.top();
-        agenda.pop();
-        if (entries[id] && entries[id]->wake == wake)
-            serve(id, due, may_expire);
-    }
-    transmitter->flush();
-    replies->read_events(); // while these sessions are in the cache
+    for (size_t count = 0; count < slice && !agenda.empty() && agenda.top().first <= due; count += batch)
+        serve_batch(due, may_expire);
     review();
 
-    const bool busy = pace.wanted_rate() / pace.stretch() >= busy_rate;
+    const bool busy = pace.wanted_rate() / pace.stretch() * seconds(std::max(pace.spacing(), longest_nap)) >= 1;
     replies->set_wakeups(!busy);
     expected = agenda.empty() ? never : agenda.top().first;
     if (expected <= due || !may_expire)
         expected = now();
     else if (expected != never)
-        expected = std::max(busy ? std::min(expected, due + longest_nap) : expected, due + tick_spacing);
+        expected = std::max(busy ? std::min(expected, due + longest_nap) : expected, due + pace.spacing());
     timer.at(expected);
+}
+
+void Prober::State::serve_batch(Time due, bool may_expire) {
+    std::array<std::pair<Time, Id>, batch> room;
+    size_t count = 0;
+    for (; count < batch && !agenda.empty() && agenda.top().first <= due; agenda.pop())
+        if (const Id id = agenda.top().second; entries[id]) {
+            room[count++] = agenda.top();
+            prefetch(static_cast<const Turns&>(*entries[id]));
+            prefetch(sender.session(id));
+        }
+    const auto wakes = std::span(room).first(count);
+    // Each step follows pointers that the one before has asked for.
+    for (unsigned step = 0; step < Client::prefetch_steps; ++step)
+        for (const auto& [wake, id] : wakes) {
+            const Entry& entry = *entries[id];
+            entry.client->prefetch(step);
+            if (step == 0) {
+                sender.session(id).prefetch();
+                prefetch(entry.launches.data(), sizeof(Launch));
+            } else if (step == 1 && !entry.launches.empty()) {
+                entry.launches.front().headers.prefetch();
+            }
+        }
+    for (const auto& [wake, id] : wakes)
+        if (entries[id]->wake == wake)
+            serve(id, due, may_expire);
+    transmitter->flush();
+    replies->read_events(); // while these sessions are in the cache
 }
 
 void Prober::State::serve(Id id, Time due, bool may_expire) {
@@ -365,17 +392,17 @@ Prober::Id Prober::open(Target target, Client& client) {
         return 0;
     state.entries.resize(std::max<size_t>(state.entries.size(), id + 1));
     const Time start = now();
-    const Duration interval = target.probing.interval;
+    const Duration interval = target.probing->interval;
     const Pace::Phase phase = state.pace.join(interval, start);
     const Time turn = state.pace.turn(interval, phase, start);
-    state.entries[id] = std::make_unique<Entry>(Entry{.client = &client,
-                                                      .turn = turn,
-                                                      .wake = turn,
-                                                      .interval = interval,
-                                                      .phase = phase,
-                                                      .flows = target.probing.ecmp_sweep,
-                                                      .is_link = target.is_link(),
-                                                      .target = std::move(target)});
+    const Turns turns{.client = &client,
+                      .turn = turn,
+                      .wake = turn,
+                      .interval = interval,
+                      .phase = phase,
+                      .flows = target.probing->ecmp_sweep,
+                      .is_link = target.is_link()};
+    state.entries[id] = std::make_unique<Entry>(Entry{turns, "", std::move(target)});
     ++state.counters.sessions;
     state.plan(id);
     state.schedule(id);

@@ -21,8 +21,10 @@ Replies::Replies(Loop& loop, host::Clock& clock, Datapath* datapath, Transmitter
       sender_(sender),
       handlers_(std::move(handlers)),
       too_big_(open_socket(AF_INET6, SOCK_RAW, IPPROTO_ICMPV6)) {
-    if (datapath_)
+    if (datapath_) {
         datapath_->serve_sender(transmitter_.sockets(), port());
+        datapath_->set_wakeups(false);
+    }
     if (!too_big_)
         return;
     icmp6_filter filter;

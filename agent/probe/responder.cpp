@@ -64,7 +64,8 @@ bool Responder::State::find_way(const stamp::ReturnPath& path) {
                         .segments = path.segments,
                         .interface = path.same_link ? arrival->name : "",
                         .source = path.source.is_loopback() ? std::nullopt : std::optional(path.source),
-                        .probing = {.reflector_port = probe->source_port, .dscp = path.dscp}};
+                        .probing = std::make_shared<const config::Probing>(
+                            config::Probing{.reflector_port = probe->source_port, .dscp = path.dscp})};
     auto ways = resolve(network, target, {}, socket.port());
     if (!ways)
         return false;

@@ -20,7 +20,7 @@ void append(std::vector<T>& to, const std::vector<T>& more) {
 class Resolver {
 public:
     Resolver(host::Network& network, const Target& target, const std::vector<Address>& sources, uint16_t port)
-        : network_(network), target_(target), probing_(target.probing), sources_(sources), port_(port) {}
+        : network_(network), target_(target), probing_(*target.probing), sources_(sources), port_(port) {}
 
     OrReason<std::vector<Way>> routed();
     OrReason<std::vector<Way>> switched();
@@ -164,9 +164,29 @@ OrReason<std::vector<Way>> Resolver::switched() {
 } // namespace
 
 bool Target::hides_endpoint() const {
-    const bool sweeps = probing.ecmp_sweep > 1 && probing.mpls_entropy == config::MplsEntropy::address;
-    return !segments.labels.empty() && !endpoint.is_v6() && probing.mode == config::Mode::two_way &&
+    const bool sweeps = probing->ecmp_sweep > 1 && probing->mpls_entropy == config::MplsEntropy::address;
+    return !segments.labels.empty() && !endpoint.is_v6() && probing->mode == config::Mode::two_way &&
            (sweeps || endpoint.is_unspecified());
+}
+
+bool Target::operator==(const Target& other) const {
+    const auto fields = [](const Target& target) {
+        return std::tie(target.endpoint, target.segments, target.return_segments, target.interface, target.next_hop,
+                        target.source, *target.probing);
+    };
+    return fields(*this) == fields(other);
+}
+
+Target target_of(const config::CandidatePath& path, const config::SegmentList& list) {
+    return {path.key.endpoint, list.segments, list.return_segments, list.interface,
+            list.next_hop,     std::nullopt,  list.probing()};
+}
+
+Target target_of(const config::Link& link) {
+    return {.endpoint = link.far_end,
+            .interface = link.interface,
+            .source = link.source,
+            .probing = {link.settings, &link.settings->probing}};
 }
 
 OrReason<std::vector<Way>> resolve(host::Network& network, const Target& target, const std::vector<Address>& sources,

@@ -15,25 +15,17 @@ struct Target {
     std::string interface;
     std::optional<Address> next_hop;
     std::optional<Address> source;
-    config::Probing probing;
+    std::shared_ptr<const config::Probing> probing;
 
     bool is_link() const { return segments.empty() && !interface.empty(); }
     /// The probes go to 127/8, because there is no endpoint or to vary the flow (RFC 9503 appendix A).
     bool hides_endpoint() const;
 
-    bool operator==(const Target&) const = default;
+    bool operator==(const Target& other) const;
 };
 
-inline Target target_of(const config::CandidatePath& path, const config::SegmentList& list) {
-    return {path.key.endpoint, list.segments, list.return_segments, list.interface,
-            list.next_hop,     std::nullopt,  list.probing()};
-}
-inline Target target_of(const config::Link& link) {
-    return {.endpoint = link.far_end,
-            .interface = link.interface,
-            .source = link.source,
-            .probing = link.settings->probing};
-}
+Target target_of(const config::CandidatePath& path, const config::SegmentList& list);
+Target target_of(const config::Link& link);
 
 /// How a packet leaves this host.
 struct Exit {

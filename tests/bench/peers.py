@@ -16,8 +16,8 @@ def through_north(lab):
     """Plain routing takes the probes' way, so that every tool measures the same path."""
     net = Diamond(lab)
     net.head.route(net.tail.ipv6, via=net.north)
-    server = net.tail.start('irtt', 'server', '-b', f'[{net.tail.ipv6}]', '-i', 0).wait_listening('udp', 2112)
-    return net, server
+    server = net.tail.start('irtt', 'server', '-b', f'[{net.tail.ipv6}]', '-i', 0, own_session=False)
+    return net, server.wait_listening('udp', 2112)
 
 
 def irtt(net, interval, seconds, *flags):
@@ -29,8 +29,9 @@ def accuracy(lab, repeats):
     net, _ = through_north(lab)
     net.reflector()
     net.reflector('--timestamps', 'socket', '--reflect-port', 863)
+    # Linux shares the CPU among sessions first, so the load competes with the tools only from within theirs.
     for _ in range(8):
-        net.controller.start('sh', '-c', 'while :; do :; done')
+        net.controller.start('sh', '-c', 'while :; do :; done', own_session=False)
 
     def ours(*flags):
         return SRPMCTL, 'probe', '--json', '-c', 1500, '-i', '10ms', '--segments', net.north.ipv6, *flags, net.tail.ipv6
@@ -39,7 +40,7 @@ def accuracy(lab, repeats):
         tools = {'srpmd': ours('--timestamps', 'ebpf'),
                  'srpmd with socket timestamps': ours('--timestamps', 'socket', '--reflector-port', 863),
                  'ping': ('ping', '-n', '-c', 1500, '-i', 0.01, net.tail.ipv6), 'irtt': irtt(net, '10ms', 15)}
-        tools = {name: net.head.start(*command) for name, command in tools.items()}
+        tools = {name: net.head.start(*command, own_session=False) for name, command in tools.items()}
         for tool in tools.values():
             tool.wait(120)
         trips = json.loads(tools.pop('irtt').stdout)['round_trips']

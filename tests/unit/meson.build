@@ -2,7 +2,7 @@
 unoptimized = ['optimization=0']
 
 areas = []
-foreach area : ['bgp', 'config', 'ctl', 'damping', 'discover', 'host', 'stamp']
+foreach area : ['bgp', 'config', 'ctl', 'damping', 'discover', 'host', 'probe', 'stamp']
   subdir(area)
   areas += static_library(area + '-tests', sources, dependencies: agent_needs, override_options: unoptimized)
 endforeach

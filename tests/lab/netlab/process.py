@@ -37,7 +37,7 @@ class Process:
 
     exit_status = None  # the status that it must end with; None for any
 
-    def __init__(self, host, *command, name=None, stdin=subprocess.DEVNULL):
+    def __init__(self, host, *command, name=None, stdin=subprocess.DEVNULL, own_session=True):
         self.host = host
         self.command = [str(word) for word in command]
         self.name = f'{name or os.path.basename(self.command[0])} on {host.name}'
@@ -46,7 +46,7 @@ class Process:
         with open(self._stdout, 'wb') as stdout, open(self._stderr, 'wb') as stderr:
             # In a session of its own, Ctrl-C leaves it to the lab to stop; if the lab is killed, it dies too.
             self.popen = subprocess.Popen([*host.prefix, 'setpriv', '--pdeathsig', 'KILL', *self.command],
-                                          stdin=stdin, stdout=stdout, stderr=stderr, start_new_session=True)
+                                          stdin=stdin, stdout=stdout, stderr=stderr, start_new_session=own_session)
         host.lab.processes.append(self)
 
     @property

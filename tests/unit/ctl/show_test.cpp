@@ -13,6 +13,11 @@ namespace srpmd::ctl {
 
 using Json = nlohmann::json;
 
+static void discard(probe::Totals& totals, stamp::Discard reason, int count) {
+    while (count-- > 0)
+        totals.add({.reason = reason});
+}
+
 TEST_CASE("show: the overview has a row for each list") {
     CHECK(*policies_text(sample_status(), "") == "POLICY  COLOR  ENDPOINT       PATH     SOURCE         ROLE    LIST   "
                                                  "STATE  ROUND TRIP  VARIATION  LOSS   ADVERTISED      "
@@ -33,7 +38,7 @@ TEST_CASE("show: a list's detail answers an operator's questions") {
     north.interval = 2s;
     north.hold = {"advertise-interval", noon + 108s};
     north.told.round_trip.delay_anomalous = true;
-    north.totals.discarded[static_cast<size_t>(stamp::Discard::late)] = 2;
+    discard(north.totals, stamp::Discard::late, 2);
     north.measured->flows = {{}, {.lost = 10, .broken = true}, {.delay = {1, 3e4, 0, 3e4, 3e4}, .slow = true}};
     north.answers = stamp::Answers{.timestamping = {{2, 1}}, .class_of_service = {{46, 0, true}}};
 
@@ -65,9 +70,9 @@ TEST_CASE("show: why nothing is measured") {
     SessionStatus session;
     CHECK(why_unmeasured(session) == "the first window is still open");
     session.totals = {.sent = 10, .lost = 10};
-    session.totals.discarded[static_cast<size_t>(stamp::Discard::unmatched)] = 1;
+    discard(session.totals, stamp::Discard::unmatched, 1);
     CHECK(why_unmeasured(session).starts_with("no reply"));
-    session.totals.discarded[static_cast<size_t>(stamp::Discard::bad_hmac)] = 10;
+    discard(session.totals, stamp::Discard::bad_hmac, 10);
     CHECK(contains(why_unmeasured(session), "compare the keys"));
     CHECK(why_unmeasured(healthy(500)).empty());
 }
