@@ -161,15 +161,13 @@ def fleet(lab, repeats):
     tail.route('::/0', via=hub)
     Srpmd(tail, '--reflect').ready()
     collector = Collector(hub, hub.ipv6, 65001)
-    for number in range(1, 51):
-        head = lab.host(f'head{number}')
-        lab.link(head, hub)
-        head.route('::/0', via=hub)
-        Srpmd(head, config={'asn': 65001, 'router_id': f'192.0.2.{number}', 'telemetry': '/dev/null',
-                            'probe_interval': '100ms', 'probe_timeout': '500ms', 'window': '2s',
-                            'advertise_interval': '2s', 'min_delay_change': '5ms',
-                            'neighbors': [{'address': hub.ipv6, 'asn': 65001, 'port': Collector.PORT}],
-                            'policies': policies(100, hub.ipv6, tail.ipv6)})
+    hosts = [lab.host(f'head{number}') for number in range(50)]
+    for host in hosts:
+        lab.link(host, hub)
+        host.route('::/0', via=hub)
+    settings = {'asn': 65001, 'telemetry': '/dev/null', 'probe_interval': '100ms', 'probe_timeout': '500ms',
+                'neighbors': [{'address': hub.ipv6, 'asn': 65001, 'port': Collector.PORT}],
+                'policies': policies(100, hub.ipv6, tail.ipv6)}
 
     def when_all(condition):
         """When the last of the 5,000 routes first met it."""
@@ -184,10 +182,13 @@ def fleet(lab, repeats):
         return max(datetime.fromisoformat(each).timestamp() for each in times.values())
 
     def trial():
+        heads = [Srpmd(host, '--router-id', f'192.0.2.{n}', config=settings) for n, host in enumerate(hosts, 1)]
         when_all(lambda route: 'avg_us' in route.get('round_trip', {}))
         start = time.time()
         hub.drop()
         told = when_all(lambda route: route.get('round_trip', {}).get('loss_percent', 0) > 50)
+        for head in heads:
+            head.stop()
         hub.heal()
         return {'told': told - start}
 
