@@ -56,7 +56,8 @@ Result read_signaled_list(const Tlv& outer, SignaledList& list) {
             return need_length(tlv, {6});
         case list_sub_tlv::type_a: append_sid(tlv, list.segments); return need_length(tlv, {6});
         case list_sub_tlv::type_b: append_sid(tlv, list.segments); return need_length(tlv, {18, 26});
-        case list_sub_tlv::identifier: return {};
+        case list_sub_tlv::identifier: // draft-ietf-idr-sr-policy-seglist-id
+            return tlv.value.size() == 6 ? keep_first(list.id, Reader(tlv.value).skip(2).u32()) : Result();
         default: return keep_first(list.unsupported, static_cast<uint8_t>(tlv.type));
         }
     });
@@ -65,7 +66,8 @@ Result read_signaled_list(const Tlv& outer, SignaledList& list) {
 Result read_name(const Tlv& tlv, std::string& name) {
     if (tlv.value.empty())
         return bad_length(tlv, "at least 1");
-    name.assign(tlv.value.begin() + 1, tlv.value.end());
+    constexpr size_t longest = 255; // as sections 2.4.7 and 2.4.8 advise
+    name.assign(tlv.value.begin() + 1, tlv.value.begin() + std::min(tlv.value.size(), 1 + longest));
     return {};
 }
 
@@ -86,6 +88,7 @@ Result read_signaled_path(View sub_tlvs, SignaledPath& path) {
         case policy_sub_tlv::srv6_binding_sid:
             if (path.binding_sid.empty())
                 append_sid(tlv, path.binding_sid);
+            std::erase(path.binding_sid.sids, Address::any(true)); // section 2.4.3: none is specified
             return tlv.type == policy_sub_tlv::binding_sid ? need_length(tlv, {2, 6, 18}) : need_length(tlv, {18, 26});
         case policy_sub_tlv::segment_list: return read_signaled_list(tlv, path.lists.emplace_back());
         case policy_sub_tlv::path_name: return read_name(tlv, path.name);

@@ -17,6 +17,7 @@ struct SrPolicyNlri {
 struct SignaledList {
     uint32_t weight = 1;
     Segments segments;
+    std::optional<uint32_t> id;
     std::optional<uint8_t> unsupported; ///< its first sub-TLV that is no weight, identifier or segment of type A or B
 };
 

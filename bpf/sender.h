@@ -75,10 +75,10 @@ static __noinline int receive_reply(struct __sk_buff* skb, __u64 link_size, stru
 
     const bool finished = !reply->segments_left && (!reply->labelled || reply->explicit_null) &&
                           (!tunnelled || is_local_ipv6_at(skb, reply->outer + offsetof(struct ipv6hdr, daddr)));
-    const bool taken = finished && reply->payload_size <= SRPMD_MAX_PAYLOAD && !skb->gso_size &&
-                       checksum_is_good(reply, envelope, arrival.payload);
+    const bool whole = reply->payload_size <= SRPMD_MAX_PAYLOAD && !skb->gso_size;
+    const bool taken = finished && whole && checksum_is_good(reply, envelope, arrival.payload);
     arrival.event.time = now;
-    arrival.event.kind = taken ? SRPMD_ARRIVED : SRPMD_SIGHTED;
+    arrival.event.kind = taken ? SRPMD_ARRIVED : finished && !whole ? SRPMD_SIGHTED : SRPMD_PASSING;
     arrival.ifindex = skb->ifindex;
     arrival.sender = envelope->source;
     // When the ring is full, the socket can still show that the probe was not lost.

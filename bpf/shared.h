@@ -46,7 +46,12 @@ struct srpmd_settings {
     struct srpmd_clock clocks[2];
 };
 
-enum srpmd_event_kind { SRPMD_DEPARTED, SRPMD_ARRIVED, SRPMD_SIGHTED };
+enum srpmd_event_kind {
+    SRPMD_DEPARTED,
+    SRPMD_ARRIVED, ///< a reply that the stack does not get
+    SRPMD_SIGHTED, ///< one that it is to deliver to the socket
+    SRPMD_PASSING, ///< one that it may also send on, or find damaged
+};
 
 struct srpmd_event {
     __u64 time; ///< of the monotonic clock

@@ -102,10 +102,12 @@ std::optional<Sender::Result> Sender::bounced(View payload, Discard reason) {
     return Result{match.ssid, session(match.ssid).give_up(*match.probe, reason)};
 }
 
-void Sender::sighted(View payload, Time time) {
+void Sender::sighted(View payload, Time time, bool delivery_due) {
     // Stacked devices each report the reply, and a duplicate may follow it. The first sighting is the true one.
-    if (const Match match = match_reply(payload); match.probe)
-        match.probe->sighted = std::min(match.probe->sighted, time);
+    if (const Match match = match_reply(payload); match.probe && !match.probe->delivery_due) {
+        match.probe->sighted = time;
+        match.probe->delivery_due = delivery_due;
+    }
 }
 
 Sender::Result Sender::receive(const Arrival& arrival) {

@@ -34,8 +34,9 @@ public:
     void departed(View payload, Stamp stamp);
     /// The network returned the probe that starts with `payload`. Nothing if that is no outstanding probe.
     std::optional<Result> bounced(View payload, Discard reason);
-    /// The reply that starts with `payload` reached this host, which will deliver it to the socket.
-    void sighted(View payload, Time time);
+    /// The reply that starts with `payload` reached this host. Unless `delivery_due`, the kernel may send it on, or
+    /// find it damaged.
+    void sighted(View payload, Time time, bool delivery_due = true);
     Result receive(const Arrival& arrival);
     /// Settles one probe that has timed out, if the session has any.
     std::optional<Outcome> expire(uint16_t ssid, Time now);

@@ -19,6 +19,13 @@ Outcome stray(Discard reason) {
     return {.fate = Fate::stray, .reason = reason};
 }
 
+/// A sighting with segments left may be of an earlier pass through this host, or of a duplicate.
+Stamp arrival_of(const Session::Probe& probe, Stamp delivered) {
+    const bool is_last_pass =
+        delivered.source == Source::socket && probe.sighted != never && abs(probe.sighted - delivered.time) < 1ms;
+    return probe.delivery_due || is_last_pass ? Stamp{probe.sighted, Source::ebpf} : delivered;
+}
+
 } // namespace
 
 Session::Session(uint16_t ssid, SessionOptions options)
@@ -85,7 +92,8 @@ Outcome Session::give_up(Probe& probe, Discard reason) {
 
 Outcome Session::receive(Probe& probe, const Packet& reply, const Arrival& arrival, const Clock& clock,
                          const Mishaps& mishaps) {
-    const Stamp arrived = probe.sighted == never ? arrival.stamp : Stamp{probe.sighted, Source::ebpf};
+    const Stamp arrived = arrival_of(probe, arrival.stamp);
+    probe.delivery_due = false;
     probe.sighted = never; // even a forgery's sighting is used up, or it would be taken for the true reply's
     if (!options_.security.base_is_authentic(arrival.payload))
         return stray(Discard::bad_hmac);
@@ -102,8 +110,10 @@ Outcome Session::receive(Probe& probe, const Packet& reply, const Arrival& arriv
         if (request.queries != 0 || answers.integrity_failed)
             *(answers_ ? answers_ : answers_ = std::make_unique<Answers>()) = answers;
         // RFC 9503 section 3: U also comes from a reflector that does not know the TLV, so its address decides.
+        // If it has never known it, the reply may be the right node's from another address, and so is no sign of loss.
         if (request.queries & ask_destination_node && !answers.destination_node && arrival.sender != request.endpoint)
-            return stray(Discard::wrong_node);
+            return node_confirmed_ ? stray(Discard::wrong_node) : give_up(probe, Discard::wrong_node);
+        node_confirmed_ = true;
     }
 
     probe.state = State::answered;
@@ -159,7 +169,7 @@ void Session::count_forward_loss(Outcome& outcome, const Probe& probe, const Pac
         return;
     const auto before = std::exchange(newest_answered_, Anchor{probe.sequence, probe.ordinal, reply.sequence});
     // Without an SSID, a reflector counts all our sessions as one.
-    if (!before || !options_.stateful || options_.loopback || reply.ssid == 0)
+    if (!std::exchange(countable_, true) || !before || !options_.stateful || options_.loopback || reply.ssid == 0)
         return;
     const int64_t sent = static_cast<int32_t>(probe.ordinal - before->ordinal);
     const int64_t reflected = static_cast<int32_t>(reply.sequence - before->reflector_sequence);
@@ -180,7 +190,7 @@ Outcome Session::expire(const Mishaps& mishaps) {
     Probe& probe = slot(oldest_);
     if (probe.sent <= mishaps.clock_stepped)
         return give_up(probe, Discard::clock_step);
-    const bool sighted_in_time = probe.sighted != never && probe.sighted - options_.timeout <= probe.departed;
+    const bool sighted_in_time = probe.delivery_due && probe.sighted - options_.timeout <= probe.departed;
     if (probe.sent <= mishaps.replies_dropped || sighted_in_time)
         return give_up(probe, Discard::reply_dropped);
     if (probe.departed != never)

@@ -45,10 +45,11 @@ public:
         uint64_t token = 0;
         Time sent;
         Time departed = never; ///< the true T1
-        Time sighted = never;  ///< the true T4 of a reply that is on its way to the socket
+        Time sighted = never;  ///< the true T4 of a reply that the kernel was left to deliver
         uint32_t sequence = 0;
         uint32_t ordinal = 0; ///< among the probes that left
         Source source = Source::socket;
+        bool delivery_due = false; ///< when it was sighted, only this host could still drop it
         enum class State : uint8_t { unused, outstanding, answered, given_up } state = State::unused;
     };
 
@@ -69,6 +70,8 @@ public:
     Probe* find(uint32_t sequence);
     void departed(Probe& probe, Stamp stamp);
     Outcome give_up(Probe& probe, Discard reason);
+    /// Some probe that left was neither lost nor reflected, so the counts since the last reply do not compare.
+    void restart_forward_count() { countable_ = false; }
     Outcome receive(Probe& probe, const Packet& reply, const Arrival& arrival, const Clock& clock,
                     const Mishaps& mishaps);
 
@@ -88,6 +91,8 @@ private:
 
     uint16_t ssid_;
     bool needs_socket_stamp_ = true;
+    bool countable_ = true;
+    bool node_confirmed_ = false; ///< the reflector has shown that it can say which node it is
     uint32_t next_;
     uint32_t oldest_; ///< no earlier probe is outstanding
     uint32_t departures_ = 0;

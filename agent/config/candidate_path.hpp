@@ -16,7 +16,9 @@ struct SegmentList {
     Segments return_segments;
     std::string interface; ///< with `next_hop`, labels go out as written
     std::optional<Address> next_hop;
-    std::string unusable; ///< why a discovered list cannot be probed; empty if it can
+    std::string unusable;       ///< why a discovered list cannot be probed; empty if it can
+    bool invalid = false;       ///< nor can it carry traffic (RFC 9256 section 5.1)
+    std::optional<uint32_t> id; ///< its source's identifier for it
     /// How a discovered list's traffic is sent, if its source says. That wins over the settings.
     std::optional<Srv6Mode> encapsulation;
     bool reduced_srh = false;
@@ -36,7 +38,7 @@ struct SegmentList {
 inline bool same_segments(const SegmentList& a, const SegmentList& b) {
     const auto fields = [](const SegmentList& list) {
         return std::tie(list.name, list.weight, list.segments, list.return_segments, list.interface, list.next_hop,
-                        list.unusable, list.encapsulation, list.reduced_srh);
+                        list.unusable, list.invalid, list.id, list.encapsulation, list.reduced_srh);
     };
     return fields(a) == fields(b);
 }
@@ -49,7 +51,8 @@ struct CandidatePath {
     uint8_t priority = 128;
     Segments binding_sid;
     bool explicit_path = true;
-    std::optional<bool> chosen; ///< whether it is active, if its source says so
+    bool uses_unresolved = false; ///< a list whose first segment does not resolve still gets its share of the traffic
+    std::optional<bool> chosen;   ///< whether it is active, if its source says so
     std::vector<SegmentList> lists;
     SharedSettings settings;
 };

@@ -26,6 +26,7 @@ struct Route::State {
     struct Entry {
         List list;
         uint32_t weight;
+        bool keeps_share;
         bool fresh = false; ///< it has closed a window since the last roll-up
     };
     using WindowEnd = std::pair<Time, size_t>;
@@ -88,7 +89,7 @@ void Route::State::roll_up() {
         std::ranges::transform(sum.discarded, window.discarded, sum.discarded.begin(), std::plus());
         if (window.source && sum.source != stamp::Source::socket)
             sum.source = window.source;
-        if (entry.list.pulse().state() != Pulse::State::unrouted)
+        if (entry.keeps_share || entry.list.pulse().state() != Pulse::State::unrouted)
             rollup.add(entry.weight, performance_of(window.values), window.received == 0 && window.lost > 0);
     }
     sum.values = rollup.values();
@@ -138,7 +139,7 @@ void Route::State::decide(Time now) {
 bgpls::Performance Route::State::told() const {
     Rollup rollup;
     for (const Entry& entry : entries)
-        if (const List::Told& list = entry.list.told(); list.standing != Standing::unrouted)
+        if (const List::Told& list = entry.list.told(); entry.keeps_share || list.standing != Standing::unrouted)
             rollup.add(entry.weight, list.performance, list.standing == Standing::dead);
     bgpls::Performance performance = rollup.performance();
     if (settings)
@@ -172,7 +173,7 @@ void Route::configure(config::SharedSettings settings, const std::vector<Member>
         list.configure(member.settings, content, now);
         if (list.window_end() != never)
             state.window_ends.emplace(list.window_end(), state.entries.size());
-        state.entries.push_back({std::move(list), member.weight});
+        state.entries.push_back({std::move(list), member.weight, member.keeps_share});
         state.stale += member.weight > 0;
     }
 

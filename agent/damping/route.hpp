@@ -13,6 +13,7 @@ struct Member {
     uint32_t weight = 1; ///< 0 leaves it out of the route's values
     config::SharedSettings settings;
     std::optional<size_t> continues; ///< the former list whose window and damping it keeps
+    bool keeps_share = false; ///< of the traffic while it has no route, so that the others' values are not the route's
 };
 
 /// What keeps a change from being advertised.

@@ -51,7 +51,7 @@ public:
 
     void configure(std::vector<config::Profile> profiles, Duration hold_time);
 
-    /// False if the path is new, and the source already has `limit`.
+    /// False if the source would have more than `limit` paths that are not stale, or more lists than can be probed.
     bool offer(const Source& source, Found found, size_t limit = config::max_sessions);
     void retract(const Source& source, const PathId& id);
     /// Retracts what else it offered, but not what is stale: a source that has just started knows too little.
@@ -64,14 +64,18 @@ public:
 
     /// Returns how many stale paths went.
     size_t expire(Time now);
-    size_t stale() const { return stale_; }
+    size_t stale() const;
 
 private:
     struct Entry {
         Found found;
         Time expires = never;
     };
-    using Entries = std::map<PathId, Entry>;
+    struct Findings {
+        std::map<PathId, Entry> entries;
+        size_t stale = 0;
+        size_t lists = 0;
+    };
 
     void erase_if(const Source& source, const std::function<bool(const PathId&, const Entry&)>& goes);
     void choose(Source::Kind kind, const PathId& id);
@@ -79,9 +83,8 @@ private:
     Table table_;
     std::vector<config::Profile> profiles_;
     Duration hold_time_{};
-    std::map<Source, Entries> sources_;
+    std::map<Source, Findings> sources_;
     std::map<std::pair<Source::Kind, PathId>, std::pair<Source, bgpls::PathKey>> offered_;
-    size_t stale_ = 0;
 };
 
 } // namespace srpmd::discover

@@ -107,7 +107,7 @@ void KernelRoutes::add_nexthop(const netlink::Message& message) {
     const auto [header, attributes] = message.parse<nhmsg>();
     Hop hop = read_hop(attributes[NHA_ENCAP_TYPE], attributes[NHA_ENCAP], static_cast<int>(attributes.u32(NHA_OIF)),
                        attributes.address(NHA_GATEWAY));
-    hop.dead = header.nh_flags & (RTNH_F_DEAD | RTNH_F_LINKDOWN);
+    hop.dead = header.nh_flags & RTNH_F_DEAD;
     for (Reader members(attributes[NHA_GROUP]); !members.empty();) {
         // The identifier; then the weight less one, low octet first. Older headers call the high octet reserved.
         const auto id = netlink::read<uint32_t>(members.take(4));
@@ -132,7 +132,7 @@ std::vector<KernelRoutes::Hop> KernelRoutes::hops_of(const netlink::Message& rou
         Hop& hop = hops.emplace_back(
             read_hop(each.attributes[RTA_ENCAP_TYPE], each.attributes[RTA_ENCAP], each.ifindex, each.gateway()));
         hop.list.weight = each.weight;
-        hop.dead = each.dead;
+        hop.dead = each.unused;
     }
     return hops;
 }
@@ -140,14 +140,21 @@ std::vector<KernelRoutes::Hop> KernelRoutes::hops_of(const netlink::Message& rou
 void KernelRoutes::add_route(const netlink::Message& message) {
     const auto [header, attributes] = message.parse<rtmsg>();
     const Route route = route_of(message);
+    if (header.rtm_flags & RTM_F_CLONED)
+        return;
+    // A dump has the routes to one prefix together, the lowest metric first.
+    const std::pair destination(route.table, route.prefix);
+    const bool shadowed = last_in_use_ == destination;
+    if (!(header.rtm_flags & RTNH_F_DEAD))
+        last_in_use_ = destination;
     const config::RouteRule* const rule = rule_for(route);
-    if (!rule || header.rtm_flags & RTM_F_CLONED)
+    if (!rule)
         return;
     const std::vector<Hop> hops = hops_of(message);
     const auto steered = std::ranges::find_if(hops, [](const Hop& hop) { return !hop.list.segments.empty(); });
     if (steered == hops.end())
         return;
-    used_.insert({route.table, route.prefix});
+    used_.insert(destination);
 
     Found found{attributes.u32(RTA_PRIORITY)};
     found.path = {.key = {.color = rule->color.value_or(route.table),
@@ -155,14 +162,19 @@ void KernelRoutes::add_route(const netlink::Message& message) {
                           .discriminator = found.number},
                   .policy_name = rule->name,
                   .name = route.prefix.str(),
-                  .preference = rule->preference};
+                  .preference = rule->preference,
+                  .uses_unresolved = true,
+                  .chosen = !shadowed};
     for (const Hop& hop : hops)
         if (!hop.dead)
             found.path.lists.push_back(hop.list);
 
     // Many prefixes may be steered into one policy.
     const auto [kept, is_new] = paths_.try_emplace(found.id(), route.prefix, found);
-    if (!is_new && !std::ranges::equal(kept->second.second.path.lists, found.path.lists, config::same_segments))
+    config::CandidatePath& first = kept->second.second.path;
+    if (is_new || std::ranges::equal(first.lists, found.path.lists, config::same_segments))
+        first.chosen = *first.chosen || !shadowed;
+    else
         conflict_ = fmt::format("the routes to {} and {} differ, but both are color {} to {} at metric {}",
                                 kept->second.first.str(), route.prefix.str(), found.path.key.color,
                                 found.path.key.endpoint.str(), found.number);
@@ -174,7 +186,7 @@ std::vector<Found> KernelRoutes::take() {
     std::optional<std::pair<uint32_t, Address>> served;
     for (auto& [id, each] : std::exchange(paths_, {})) {
         config::CandidatePath& path = all.emplace_back(std::move(each.second)).path;
-        path.chosen = !path.lists.empty() && served != std::pair(id.color, id.endpoint);
+        path.chosen = *path.chosen && !path.lists.empty() && served != std::pair(id.color, id.endpoint);
         if (*path.chosen)
             served.emplace(id.color, id.endpoint);
     }

@@ -45,6 +45,7 @@ private:
     std::map<int, std::string> interfaces_;
     std::map<uint32_t, Hop> nexthops_;
     std::set<std::pair<uint32_t, Prefix>> used_; ///< the tables and destinations of the routes that gave a path
+    std::optional<std::pair<uint32_t, Prefix>> last_in_use_;
     std::map<PathId, std::pair<Prefix, Found>> paths_;
     std::string conflict_;
 };

@@ -91,7 +91,8 @@ Found read_path(const Value& policy, const Value& entry, const std::map<std::str
     add_sid(policy, {"srv6-binding-sid", "binding-sid"}, path.binding_sid);
     const auto list = lists.find(text_of(entry, "segment-list-name"));
     path.lists = {list != lists.end() ? list->second
-                                      : config::SegmentList{.unusable = "pathd shows no segment list for it"}};
+                                      : config::SegmentList{.unusable = "pathd shows no segment list for it",
+                                                            .invalid = path.explicit_path}};
     return found;
 }
 

@@ -19,12 +19,10 @@ bool leads_nowhere(const Address& address) {
     return address.is_multicast() || address.is_link_local() || address.is_loopback();
 }
 
-/// What a configuration file would be refused for. Such segments are not advertised either.
+/// Why no router could use these.
 std::string why_malformed(const Segments& segments) {
     if (!segments.sids.empty() && !segments.labels.empty())
         return "it mixes SIDs and labels";
-    if (segments.size() > config::max_segments)
-        return fmt::format("it has more than {} segments, the limit", config::max_segments);
     for (const Address& sid : segments.sids)
         if (sid.is_unspecified() || leads_nowhere(sid))
             return fmt::format("{} cannot be a SID", sid.str());
@@ -38,9 +36,13 @@ config::CandidatePath with_profile(config::CandidatePath path, const std::vector
         std::ranges::find_if(profiles, [&](const auto& profile) { return matches(profile, path); })->settings;
     for (config::SegmentList& list : path.lists) {
         list.settings = path.settings;
-        if (list.unusable.empty())
-            list.unusable = why_malformed(list.segments);
-        if (!list.unusable.empty())
+        if (std::string cause = why_malformed(list.segments); !cause.empty()) {
+            list.unusable = std::move(cause);
+            list.invalid = true;
+        } else if (list.segments.size() > config::max_segments) {
+            list.unusable = fmt::format("it has more than {} segments, the limit", config::max_segments);
+        }
+        if (!list.unusable.empty()) // what is known of its segments is not the whole truth
             list.segments = {};
         else if (leads_nowhere(path.key.endpoint))
             list.unusable = fmt::format("{} cannot be an endpoint", path.key.endpoint.str());

@@ -23,7 +23,8 @@ config::CandidatePath path_of(const bgpls::SignaledPath& signaled) {
     for (const bgpls::SignaledList& list : signaled.lists)
         path.lists.push_back({.weight = list.weight,
                               .segments = list.segments,
-                              .unusable = list.unsupported ? why_unsupported(*list.unsupported) : ""});
+                              .unusable = list.unsupported ? why_unsupported(*list.unsupported) : "",
+                              .id = list.id});
     return path;
 }
 
@@ -70,7 +71,8 @@ std::string learn(Catalog& catalog, const bgpls::Identity& local, const bgpls::N
         if (nlri.color == 0)
             warning = "a path is not used: its color is 0";
         else if (!catalog.offer(source, found, neighbor.max_paths))
-            warning = fmt::format("paths past its max-paths, {}, are ignored", neighbor.max_paths);
+            warning = fmt::format("paths past its max-paths, {}, or past {} lists in all are ignored",
+                                  neighbor.max_paths, config::max_sessions);
     }
     return warning;
 }

@@ -45,6 +45,7 @@ bool Neighbors::update(Entry& entry, const netlink::Message& message) {
         entry.exists && (header.ndm_flags & NTF_EXT_LEARNED || attributes.u32(NDA_FLAGS_EXT) & NTF_EXT_MANAGED);
     entry.needs_use = !foreign && (state == NUD_NONE || state == NUD_STALE || state == NUD_FAILED);
     entry.adjacency.failed = !(state & has_address);
+    entry.adjacency.unasked &= entry.needs_use;
     if (const View mac = attributes[NDA_LLADDR]; !entry.adjacency.failed && mac.size() == sizeof(MacAddress))
         entry.adjacency.mac = netlink::read<MacAddress>(mac);
     return entry.adjacency != before;
@@ -89,6 +90,7 @@ void Neighbors::keep_resolved(int ifindex, const Address& neighbor) {
         return;
     const int error =
         kernel_.ask(about(RTM_NEWNEIGH, entry.exists ? 0 : NLM_F_CREATE | NLM_F_EXCL, ifindex, neighbor, NTF_USE));
+    entry.adjacency.unasked = error == EPERM || error == ENOBUFS;
     if (error == EPERM)
         log::warning("cannot resolve next hop {} without CAP_NET_ADMIN; grant it, or add a permanent neighbor entry",
                      neighbor.str());

@@ -146,12 +146,14 @@ std::vector<RouteHop> route_hops(const Message& route) {
     const auto [header, attributes] = route.parse<rtmsg>();
     View rest = attributes[RTA_MULTIPATH];
     if (rest.empty())
-        return {{static_cast<int>(attributes.u32(RTA_OIF)), (header.rtm_flags & dead) != 0, attributes}};
+        return {{static_cast<int>(attributes.u32(RTA_OIF)), (header.rtm_flags & dead) != 0, attributes, 1,
+                 (header.rtm_flags & RTNH_F_DEAD) != 0}};
     std::vector<RouteHop> hops;
     for (auto hop = read<rtnexthop>(rest); hop.rtnh_len >= sizeof(hop) && hop.rtnh_len <= rest.size();
          hop = read<rtnexthop>(rest)) {
         hops.push_back({hop.rtnh_ifindex, (hop.rtnh_flags & dead) != 0,
-                        Attributes(rest.first(hop.rtnh_len), sizeof(hop)), hop.rtnh_hops + 1U});
+                        Attributes(rest.first(hop.rtnh_len), sizeof(hop)), hop.rtnh_hops + 1U,
+                        (hop.rtnh_flags & RTNH_F_DEAD) != 0});
         rest = Reader(rest).skip(RTNH_ALIGN(hop.rtnh_len)).rest();
     }
     return hops;

@@ -112,6 +112,7 @@ struct RouteHop {
     bool dead = false;
     Attributes attributes;
     uint32_t weight = 1;
+    bool unused = false; ///< it is so dead that the kernel sends nothing there, which a lost carrier alone is not
 
     /// From RTA_GATEWAY, or from RTA_VIA if that holds an IP address.
     std::optional<Address> gateway() const;

@@ -42,6 +42,7 @@ struct IpRoute {
 struct Adjacency {
     std::optional<MacAddress> mac; ///< the last one known
     bool failed = false;           ///< the neighbor does not answer, or has not yet
+    bool unasked = false;          ///< because this host cannot ask it
 
     bool operator==(const Adjacency&) const = default;
 };

@@ -7,7 +7,7 @@ namespace srpmd::policy {
 
 /// Whether a list may carry traffic, if its first segment resolves (RFC 9256 section 5.1).
 inline bool well_formed(const config::SegmentList& list) {
-    return list.weight > 0 && !list.segments.empty() && list.unusable.empty();
+    return list.weight > 0 && !list.invalid && (!list.segments.empty() || !list.unusable.empty());
 }
 
 /// Of two valid paths of one policy, whether `a` is preferred.

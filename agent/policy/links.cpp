@@ -14,19 +14,22 @@ public:
 
     /// Withdraws a route that `next` does not have. Call refresh() once all links have done so.
     void configure(config::Link next) {
-        const auto former = std::exchange(spec_, std::make_shared<const config::Link>(std::move(next)));
+        if (spec_ && spec_->key != next.key)
+            withdraw("its descriptors changed");
+        const auto former =
+            std::exchange(spec_, std::make_shared<const config::Link>(std::move(next))); // for its names
+        configuring_ = true;
         Monitor::Lane lane{subject(), std::nullopt, spec_->settings};
         if (spec_->probed())
             lane.target = probe::target_of(*spec_);
         monitor_.configure(subject(), spec_->settings, {lane});
-        if (former && former->key != spec_->key)
-            withdraw("its descriptors changed");
         if (count_)
             timer_.at(count_->time + spec_->settings->window);
     }
 
     /// Follows the interface and the configuration.
     void refresh() {
+        configuring_ = false;
         const host::Interface* const interface = links_.network_.find(spec_->interface);
         const int ifindex = interface && interface->running ? interface->index : 0;
         if (std::exchange(ifindex_, ifindex) != ifindex) {
@@ -95,7 +98,7 @@ private:
     void tell(Reason reason) {
         const bgpls::LinkState state =
             link_state(*spec_, {speed_, utilization_.told(), monitor_.route().told().forward});
-        if (ifindex_ == 0 || (route_ && route_->state == state))
+        if (configuring_ || ifindex_ == 0 || (route_ && route_->state == state))
             return;
         if (route_) {
             last_decision_ = {now(), reason};
@@ -110,6 +113,7 @@ private:
 
     Links& links_;
     std::shared_ptr<const config::Link> spec_;
+    bool configuring_ = false;
     int ifindex_ = 0; ///< 0 without a carrier
     std::optional<double> speed_;
     std::optional<Count> count_;

@@ -105,6 +105,7 @@ bool Monitor::configure(const telemetry::Subject& subject, config::SharedSetting
             return session && session->id != 0 && lane.target == session->report().target;
         });
         damping::Member& member = members.emplace_back(lane.weight, lane.settings);
+        member.keeps_share = lane.keeps_share;
         if (kept != former.end())
             member.continues = kept - former.begin();
         Session& session =
@@ -144,8 +145,8 @@ void Monitor::schedule() {
     pipeline_.timer_.no_later_than(deadline);
 }
 
-bool Monitor::resolved(size_t lane) const {
-    return sessions_[lane]->id != 0 && sessions_[lane]->report().resolved;
+std::optional<bool> Monitor::resolved(size_t lane) const {
+    return sessions_[lane]->id != 0 ? std::optional(sessions_[lane]->report().resolved) : std::nullopt;
 }
 
 void Monitor::measured(size_t list, const stamp::Measurement& measurement) {

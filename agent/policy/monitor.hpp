@@ -52,7 +52,8 @@ public:
         telemetry::Subject subject;
         std::optional<probe::Target> target; ///< none if it cannot be probed
         config::SharedSettings settings;
-        uint32_t weight = 1; ///< its share of the traffic. If it has one and no target, the route has no values
+        uint32_t weight = 1;      ///< its share of the traffic. If it has one and no target, the route has no values
+        bool keeps_share = false; ///< while it has no route
     };
 
     Monitor(Pipeline& pipeline, Owner& owner);
@@ -68,7 +69,8 @@ public:
     void report_withdrawal(std::string_view reason) const;
 
     const damping::Route& route() const { return route_; }
-    bool resolved(size_t lane) const;
+    /// Unknown for a lane that is not probed.
+    std::optional<bool> resolved(size_t lane) const;
     SessionStatus status(size_t lane, Time now) const;
 
 private:

@@ -23,7 +23,7 @@ bool same(const config::SharedSettings& a, const config::SharedSettings& b) {
 bool same(const CandidatePath& a, const CandidatePath& b) {
     const auto path_fields = [](const CandidatePath& path) {
         return std::tie(path.policy_name, path.name, path.preference, path.priority, path.binding_sid,
-                        path.explicit_path, path.chosen);
+                        path.explicit_path, path.uses_unresolved, path.chosen);
     };
     return path_fields(a) == path_fields(b) && same(a.settings, b.settings) &&
            std::ranges::equal(a.lists, b.lists, [&](const SegmentList& x, const SegmentList& y) {
@@ -56,7 +56,8 @@ public:
             lane.subject.segment_list = list.name;
             lane.subject.list_id = lanes.size();
             lane.subject.weight = list.weight;
-            lane.weight = list.segments.empty() && list.unusable.empty() ? 0 : list.weight;
+            lane.weight = well_formed(list) ? list.weight : 0;
+            lane.keeps_share = spec_->uses_unresolved;
             if (!list.segments.empty() && list.unusable.empty())
                 lane.target = probe::target_of(*spec_, list);
         }
@@ -66,7 +67,7 @@ public:
     /// RFC 9256 section 5. A source that forwards on the path knows better than our own look at the first segments.
     bool valid() const {
         for (size_t i = 0; i < spec_->lists.size(); ++i)
-            if (well_formed(spec_->lists[i]) && monitor_.resolved(i))
+            if (well_formed(spec_->lists[i]) && resolved(i))
                 return true;
         return spec_->chosen.value_or(false);
     }
@@ -94,6 +95,9 @@ public:
     }
 
 private:
+    /// That we cannot probe a list is no sign that the router cannot use it.
+    bool resolved(size_t list) const { return monitor_.resolved(list).value_or(well_formed(spec_->lists[list])); }
+
     void decided(damping::Reason reason) override {
         monitor_.report_advertisement(reason);
         if (!stale_) // else the election that follows will advertise it
@@ -116,11 +120,13 @@ private:
                                .provisioned = spec_->key.origin != bgpls::Origin::configuration,
                                .binding_sid = spec_->binding_sid,
                                .performance = at_level(route.told(), *spec_->settings, bgpls::path_level)};
+        const bool has_ids =
+            std::ranges::any_of(spec_->lists, [](const SegmentList& list) { return list.id.has_value(); });
         state.lists.reserve(spec_->lists.size());
         for (const SegmentList& list : spec_->lists) {
             const auto index = static_cast<uint32_t>(state.lists.size());
-            state.lists.push_back({index + 1, list.weight, list.segments, spec_->explicit_path, well_formed(list),
-                                   monitor_.resolved(index),
+            state.lists.push_back({list.id.value_or(has_ids ? 0 : index + 1), list.weight, list.segments,
+                                   spec_->explicit_path, well_formed(list), resolved(index),
                                    at_level(route.told(index), *list.settings, bgpls::list_level)});
         }
         table_.speaker_.advertise(spec_->key, std::move(state), urgent);

@@ -128,8 +128,8 @@ struct Datapath::State final : bpf::Programs::Events {
 
     void received(const srpmd_arrival& arrival, View payload) override {
         const Time time{Duration(arrival.event.time)};
-        if (arrival.event.kind == SRPMD_SIGHTED)
-            return listener->sighted(payload, time);
+        if (arrival.event.kind != SRPMD_ARRIVED)
+            return listener->sighted(payload, time, arrival.event.kind == SRPMD_SIGHTED);
         const View sender(reinterpret_cast<const uint8_t*>(arrival.sender.words), arrival.sender.v6 ? 16 : 4);
         listener->arrived(payload, time, *Address::from(sender), routed_interface(arrival.ifindex));
     }

@@ -43,14 +43,18 @@ public:
     double stretch() const { return wanted_rate() > limit_ * 1.000001 ? rate_ / limit_ : 1; }
     Duration stretched(Duration interval) const { return scaled(interval, stretch()); }
 
-    /// Waking costs more than many probes do, so turns closer than this share a wake-up. That moves none by more than
-    /// a sixteenth of its interval or half a millisecond, and keeps a burst to about 128 probes.
+    /// Waking costs more than many probes do, so turns closer than this share a wake-up. That moves none by more than a
+    /// sixteenth of its interval or half a millisecond. Probes in a burst queue behind each other, so bursts grow past
+    /// `small_burst` only at rates that need a fast link anyway.
     Duration spacing() const {
-        constexpr double burst = 128;
+        constexpr double small_burst = 8;
+        constexpr double largest_burst = 128;
         if (members_.empty())
             return 0s;
-        return std::clamp<Duration>(
-            std::min(stretched(members_.begin()->first) / 16, scaled(1s, burst * stretch() / rate_)), 500us, 62ms);
+        const double rate = rate_ / stretch();
+        const double burst = std::clamp(rate * 1.28e-3, small_burst, largest_burst);
+        return std::clamp<Duration>(std::min(stretched(members_.begin()->first) / 16, scaled(1s, burst / rate)), 500us,
+                                    62ms);
     }
 
     /// The first turn at or after `from`.

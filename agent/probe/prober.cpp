@@ -5,6 +5,7 @@
 #include "agent/probe/replies.hpp"
 #include "wire/prefetch.hpp"
 
+#include <bitset>
 #include <queue>
 
 namespace srpmd::probe {
@@ -49,6 +50,7 @@ struct Turns {
     bool is_link = false;
     Totals totals;
     Time too_big_until;
+    std::bitset<64> narrow_flows; ///< those that have had no reply since a Packet Too Big
 };
 
 struct Entry : Turns {
@@ -307,13 +309,16 @@ void Prober::State::refused(uint64_t tag, int error) {
 
 /// A probe that never left is lost if the first hop is dead, and one that left is not if it was too big.
 void Prober::State::judge_silence(const Entry& entry, stamp::Outcome& outcome) {
+    const uint32_t flow = stamp::flow_of(outcome.sequence, entry.flows);
     if (outcome.reason == Discard::unstamped && !entry.launches.empty()) {
-        const Exit& exit = entry.launches[stamp::flow_of(outcome.sequence, entry.flows) % entry.launches.size()].exit;
-        if (network.adjacency(exit.ifindex, exit.via).failed) {
+        const Exit& exit = entry.launches[flow % entry.launches.size()].exit;
+        if (const host::Adjacency next_hop = network.adjacency(exit.ifindex, exit.via); next_hop.unasked) {
+            outcome.reason = Discard::send_failed;
+        } else if (next_hop.failed) {
             outcome.fate = Fate::lost;
             outcome.reason = Discard::none;
         }
-    } else if (outcome.fate == Fate::lost && outcome.sent < entry.too_big_until) {
+    } else if (outcome.fate == Fate::lost && outcome.sent < entry.too_big_until && entry.narrow_flows[flow]) {
         outcome.fate = Fate::unknown;
         outcome.reason = Discard::too_big;
     }
@@ -331,14 +336,19 @@ void Prober::State::settle(Id id, stamp::Outcome outcome) {
         return counters.totals.add(outcome);
     Entry& entry = *entries[id];
     if (outcome.fate != Fate::answered) {
-        if (outcome.reason == Discard::too_big && entry.refusal == Discard::none)
-            entry.too_big_until = time + std::max(too_big_memory, 10 * entry.interval);
+        if (outcome.reason == Discard::too_big && entry.refusal == Discard::none) {
+            if (std::exchange(entry.too_big_until, time + std::max(too_big_memory, 10 * entry.interval)) < time)
+                entry.narrow_flows.set();
+            entry.narrow_flows.set(stamp::flow_of(outcome.sequence, entry.flows));
+        }
         judge_silence(entry, outcome);
+        if (outcome.reason == Discard::too_big)
+            sender.session(id).restart_forward_count();
     } else if (entry.is_link && !outcome.same_link_confirmed &&
                (entry.launches.empty() || !came_over(entry.launches.front().exit.ifindex, outcome.ifindex))) {
         outcome = {Fate::unknown, Discard::wrong_interface, outcome.sequence, outcome.sent};
-    } else if (entry.flows == 1) {
-        entry.too_big_until = {};
+    } else {
+        entry.narrow_flows.reset(stamp::flow_of(outcome.sequence, entry.flows));
     }
     counters.totals.add(outcome);
     entry.totals.add(outcome);

@@ -104,8 +104,8 @@ void Replies::arrived(View payload, Time time, const Address& sender, int ifinde
     handlers_.result(result);
 }
 
-void Replies::sighted(View payload, Time time) {
-    sender_.sighted(payload, time);
+void Replies::sighted(View payload, Time time, bool delivery_due) {
+    sender_.sighted(payload, time, delivery_due);
 }
 
 /// The message quotes the probe with its token, so only a node on the path can make one that counts.

@@ -32,7 +32,7 @@ public:
 private:
     void departed(View payload, Time time) override;
     void arrived(View payload, Time time, const Address& sender, int ifindex) override;
-    void sighted(View payload, Time time) override;
+    void sighted(View payload, Time time, bool delivery_due) override;
     void read_too_big();
     void overflowed(uint64_t count);
 

@@ -79,7 +79,8 @@ bool Responder::State::find_way(const stamp::ReturnPath& path) {
 
 void Responder::State::answer() {
     way.reset();
-    const Time stamped = probe->time ? clock.get().monotonic(*probe->time) : now();
+    // A probe that waited while the clock was set back would seem to come from the future.
+    const Time stamped = probe->time ? std::min(clock.get().monotonic(*probe->time), now()) : now();
     Reflector::Reply reply = reflector.reflect({probe->payload, stamped, probe->source, probe->destination,
                                                 probe->source_port, probe->ttl, probe->traffic_class},
                                                clock.get());

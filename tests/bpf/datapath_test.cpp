@@ -90,7 +90,9 @@ struct Host : Namespace, Datapath::Listener {
     }
 
     void departed(View payload, Time time) override { note({SRPMD_DEPARTED, time}, payload); }
-    void sighted(View payload, Time time) override { note({SRPMD_SIGHTED, time}, payload); }
+    void sighted(View payload, Time time, bool due) override {
+        note({due ? SRPMD_SIGHTED : SRPMD_PASSING, time}, payload);
+    }
     void arrived(View payload, Time time, const Address& sender, int ifindex) override {
         note({SRPMD_ARRIVED, time, {}, sender, ifindex}, payload);
     }

@@ -49,7 +49,7 @@ TEST_CASE_FIXTURE(Replies, "a reply that the kernel has work on is sighted and p
         to_a_sid.outer_source = peers(true);
         for (const auto& path : {with_srh(plain, 3), to_a_sid, with_labels(plain, {16001}), with_labels(plain, {0, 0}),
                                  with_labels(plain, std::vector<Label>(40, 16001))})
-            check_reports(SRPMD_SIGHTED, frame(path, payload), payload);
+            check_reports(SRPMD_PASSING, frame(path, payload), payload);
         check_reports(SRPMD_SIGHTED, frame(plain, counting(129)), counting(129));
     }
 }
@@ -66,10 +66,10 @@ TEST_CASE_FIXTURE(Replies, "only a good or an unfinished checksum lets a reply b
     const Bytes payload = counting(44);
     const Bytes v4 = frame(inbound(false, reply_port), payload);
     const Bytes v6 = frame(inbound(true, reply_port), payload);
-    check_reports(SRPMD_SIGHTED, patched(v4, 26, "1234"), payload);
-    check_reports(SRPMD_SIGHTED, patched(v6, 46, "1234"), payload);
+    check_reports(SRPMD_PASSING, patched(v4, 26, "1234"), payload);
+    check_reports(SRPMD_PASSING, patched(v6, 46, "1234"), payload);
     check_reports(SRPMD_ARRIVED, patched(v4, 26, "0000"), payload);
-    check_reports(SRPMD_SIGHTED, patched(v6, 46, "0000"), payload);
+    check_reports(SRPMD_PASSING, patched(v6, 46, "0000"), payload);
     // c000 + 0201 + cb00 + 7109 + 17 + 52, and 2 * (2001 + 0db8 + 1) + 1 + 9 + 17 + 52
     check_reports(SRPMD_ARRIVED, patched(v4, 26, "fe50"), payload);
     check_reports(SRPMD_ARRIVED, patched(v6, 46, "5bc3"), payload);

@@ -83,6 +83,14 @@ def test_malformed_unresolvable_and_surplus_paths(net):
     paths_of(head)
 
 
+def test_path_that_cannot_be_probed_is_still_valid_and_lists_keep_their_identifiers(net):
+    neighbor, collector = ScriptedNeighbor(net, [(1, 73)], port=1180), net.collector()
+    net.headend(policies=[], neighbors=[net.neighbor(), net.neighbor(families='sr-policy', port=1180)])
+    neighbor.accept().send(announcement(1, '80 0011 00  13 06 0000 00000007  03 06 0000 c0000202'))
+    route = collector.expect('announce', color=1)
+    assert route['valid'] and route['active'] and route['segment_lists'][0]['id'] == 7 and 'round_trip' not in route
+
+
 def test_paths_outlast_a_session_until_end_of_rib_or_the_hold_time(net):
     neighbor = ScriptedNeighbor(net, [(1, 73)])
     head = net.headend(policies=[], neighbors=[net.neighbor(families='sr-policy')])

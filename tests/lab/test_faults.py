@@ -4,7 +4,7 @@ import time
 
 import pytest
 
-from netlab import Capture, Diamond, has_delay, run
+from netlab import Capture, Diamond, Srpmd, has_delay, run
 from netlab.bgp import ScriptedNeighbor, update
 from netlab.faults import chain_ended, flood, reply_port, south_deleted, stopped
 
@@ -59,6 +59,27 @@ def test_another_program_ends_the_chain(lab, direction, interface):
     head.forget()
     head.window('north', lambda window: window['timestamps'] == 'ebpf')
     assert_truthful(head)
+
+
+def test_next_hop_that_this_host_cannot_resolve_is_not_loss(net):
+    port = net.head.ports['tail']
+    net.head.ip(f'neighbor delete {port.peer.ipv4} dev tail')
+    head = Srpmd(net.head, config=net.settings(policies=[], links=[port.link()]),
+                 under=['setpriv', '--bounding-set=-net_admin'])
+    head.expect_log('cannot resolve next hop .* without CAP_NET_ADMIN')
+    window = head.expect('measurement')
+    assert window['lost'] == 0 and 'send-failed' in window['discarded']
+
+
+def test_narrow_path_is_no_forward_loss(net):
+    net.reflector('--reflect-stateful')
+    head = net.headend(policies=[net.policy(net.segment_list(net.north))], reflector_mode='stateful', packet_size=1400)
+    head.window('north')
+    net.north.ip('link set tail mtu 1300')
+    head.expect('measurement', lambda window: 'too-big' in window['discarded'])
+    net.north.ip('link set tail mtu 1500')
+    assert_truthful(head)
+    assert not any(event.get('forward', {}).get('loss_percent') for event in head.history())
 
 
 def test_hooks_that_never_fire(lab):

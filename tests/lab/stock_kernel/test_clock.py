@@ -4,7 +4,8 @@ import time
 
 import pytest
 
-from netlab import Diamond, has_delay
+from netlab import Capture, Diamond, has_delay
+from netlab.faults import stopped
 from netlab.process import EMULATED
 
 NTP_WRAP = 2**32 - 2_208_988_800  # in 2036
@@ -28,6 +29,18 @@ def clock():
     yield
     step(offset + time.monotonic() - time.time())
     set_tai_offset(0)
+
+
+def test_probe_that_waits_in_the_reflector_during_a_step_back(net, clock):
+    tail = net.reflector('--timestamps', 'socket')
+    head = net.headend(probe_interval='100ms', probe_timeout='20s')
+    head.window('north')
+    with stopped(tail):
+        Capture(net.tail, 'north', 2, 'ip6 proto 43').wait()
+        step(-7200)
+    head.forget()
+    head.collect(2, 'measurement', lambda window: window['received'] >= 5, segment_list='north')
+    assert tail.show('counters')['reflector_probes']['rate-limited'] == 0
 
 
 def test_steps_with_probes_in_flight(lab, clock):

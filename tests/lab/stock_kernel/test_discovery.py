@@ -56,6 +56,18 @@ def test_routes_and_nexthop_objects(lab):
     assert lists(labels) == [(2, [17009]), (5, [18009])]
     assert {path['source'] for path in head.show('policies')['candidate_paths']} == {'kernel'}
 
+    # The kernel goes on sending a share into a link without a carrier, so the other list does not speak for the path.
+    net.south.ip('link set head down')
+    halved = collector.expect('announce', lambda route: 'round_trip' not in route and not route['segment_lists'][-1]['valid']
+                              and 'round_trip' in route['segment_lists'][0], color=7)
+    assert lists(halved) == lists(labels)
+    net.head.ip('route add 203.0.113.1 table 100 dev north metric 1',
+                f'route add 203.0.113.1 table 100 encap mpls 17009 via {net.north.ports["head"].ipv4} metric 2',
+                'route delete 203.0.113.0/24 table 100')
+    collector.expect('withdraw', nlri=labels['nlri'])
+    labels = collector.measured_route(color=7, discriminator=2)
+    assert not collector.events('announce', color=7, discriminator=2, active=True)  # a plain route shadows it
+
     # While the daemon is stopped, its socket overflows, and it misses the one change that matters.
     collector.forget()
     head.signal(signal.SIGSTOP)

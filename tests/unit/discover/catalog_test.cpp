@@ -150,6 +150,30 @@ TEST_CASE_FIXTURE(Headend, "catalog: a restarted source's paths stay until it co
     CHECK((only().key.discriminator == 99 && catalog.stale() == 0));
 }
 
+TEST_CASE_FIXTURE(Headend,
+                  "catalog: a stale path gives way to its source's new choice, and to new paths at the limit") {
+    Found lost = found(1, 200);
+    Found chosen = found(1, 100);
+    lost.number = 200;
+    lost.path.chosen = chosen.path.chosen = true;
+    catalog.replace({Source::frr}, {lost});
+    catalog.interrupt({Source::frr}, {});
+    catalog.replace({Source::frr}, {chosen});
+    CHECK((offers.at({"frr", lost.path.key}).chosen == false && offers.at({"frr", chosen.path.key}).chosen == true));
+    CHECK(catalog.offer({Source::frr}, found(2), 2));
+    CHECK(!catalog.offer({Source::frr}, found(3), 2));
+}
+
+TEST_CASE_FIXTURE(Headend, "sr-policy: names, lists and the binding SID are taken within reason") {
+    hear(usual("14 12 0000" + std::string(32, '0') + "82" + sized("00" + std::string(2000, '6')) + one_list));
+    CHECK((only().policy_name.size() == 255 && only().binding_sid.empty()));
+    Found large = found(1);
+    large.path.lists.resize(max_lists);
+    while (large.number < 1000 && catalog.offer({Source::bgp}, large))
+        large.path.key.discriminator = ++large.number;
+    CHECK(large.number - 1 == config::max_sessions / max_lists);
+}
+
 TEST_CASE_FIXTURE(Headend, "catalog: the first profile that matches gives the settings, after a reload too") {
     catalog.replace({Source::kernel}, {found(1), found(2, 1, "gold-7"), found(3), found(4, 1, "gold-8")});
     configure(R"({"dscp": 9, "profiles": [{"color": [1, 4], "endpoint": "192.0.2.0/24", "dscp": 1},

@@ -23,7 +23,7 @@ TEST_CASE("pace: wake-ups are shared as far as the shortest interval and the siz
     pace.leave(1ms);
     for (int i = 1; i < 10'240; ++i)
         pace.join(800ms, Time());
-    CHECK(seconds(pace.spacing()) * pace.wanted_rate() == doctest::Approx(128));
+    CHECK(seconds(pace.spacing()) * pace.wanted_rate() == doctest::Approx(16.384));
 }
 
 TEST_CASE("pace: past the limit, all intervals stretch alike") {

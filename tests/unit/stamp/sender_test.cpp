@@ -203,7 +203,7 @@ TEST_CASE("a reply from the wrong node, or by another return path, gives no dela
     Path path;
     const Measurement wrong = path.measure(path.probe({.request = {ask_destination_node, ip("2001:db8:8::1")}}));
     check_unusable(wrong, Discard::wrong_node);
-    CHECK(wrong.lost == 100);
+    CHECK(wrong.values[loss][round_trip].empty());
 
     const Measurement refused = path.measure(path.probe({.request = {.return_segments = {.labels = {666}}}}));
     check_unusable(refused, Discard::return_path_refused);
@@ -327,6 +327,22 @@ TEST_CASE("of stacked devices' timestamps, those nearest the wire count") {
         const Outcome outcome = one.receive();
         CHECK(outcome.round_trip == 8ms);
         CHECK(outcome.source == Source::socket);
+    }
+}
+
+TEST_CASE("a reply that passes through this host on its way is timed at its end, and can still be lost") {
+    for (const bool returns : {true, false}) {
+        Sender sender(1);
+        const Time sent(100s);
+        const uint16_t ssid = sender.open({.loopback = true});
+        Bytes probe(sender.session(ssid).resize(0));
+        sender.send(ssid, sent, probe);
+        sender.departed(probe, {sent, Source::ebpf});
+        sender.sighted(probe, sent + 2ms, false);
+        if (returns)
+            CHECK(sender.receive({probe, {sent + 9ms, Source::ebpf}}).outcome.round_trip == 9ms);
+        else
+            CHECK(sender.expire(ssid, sent + 2s).value().fate == Fate::lost);
     }
 }
 
