@@ -2,7 +2,8 @@
 if '-fsanitize=fuzzer-no-link' in get_option('cpp_args')
   parsers = files('../../agent/ctl/http.cpp', '../../agent/ctl/protocol.cpp', '../../agent/ctl/recording.cpp',
     '../../agent/discover/catalog.cpp', '../../agent/discover/pathd.cpp', '../../agent/discover/profiles.cpp',
-    '../../agent/discover/signaled.cpp', '../../agent/os/flags.cpp', '../../agent/os/socket.cpp')
+    '../../agent/discover/signaled.cpp', '../../agent/os/flags.cpp', '../../agent/os/log.cpp',
+    '../../agent/os/socket.cpp')
   executable('fuzz', 'targets.cpp', parsers, link_args: '-fsanitize=fuzzer',
     objects: stage_libraries['config'].extract_all_objects(recursive: false),
     dependencies: [stamp, bgpls, json, program_options])

@@ -24,7 +24,8 @@ def assert_truthful(head, name='north', longest_ms=1000):
     """Waits for two more windows. None since the start shows loss or too long a delay."""
     head.forget()
     head.collect(2, 'measurement', lambda window: window['received'] > 0, segment_list=name)
-    windows = [event for event in head.history() if event['event'] == 'measurement' and event.get('segment_list') == name]
+    windows = [event for event in head.history()
+               if event['event'] == 'measurement' and event.get('segment_list') == name]
     assert [window['lost'] for window in windows] == [0] * len(windows)
     assert max(window.get('round_trip', {}).get('max_us', 0) for window in windows) < longest_ms * 1000
 
@@ -139,7 +140,8 @@ def test_restart_of_a_stateful_reflector_invents_no_forward_loss(net):
     net.reflector('--reflect-stateful')
     head.forget()
     head.window('north', lambda window: window['lost'] == 0)
-    assert {event.get('forward', {}).get('loss_percent', 0) for event in head.events('measurement', scope='segment-list')} == {0}
+    windows = head.events('measurement', scope='segment-list')
+    assert {window.get('forward', {}).get('loss_percent', 0) for window in windows} == {0}
 
 
 def test_neighbor_resets_in_the_middle_of_a_message(net):

@@ -66,7 +66,8 @@ def test_ptp_format_gives_the_same_delays(lab, timestamps):
 def test_authentication_keeps_ebpf_timestamps_and_refuses_another_key(net, authentication):
     flags = '--authentication', authentication, '--key-file'
     reflector = net.reflector(*flags, key_file(net.lab, 'correct horse battery staple'))
-    good = probe(net.head, net.tail.ipv6, '--tlvs', 'location', *flags, key_file(net.lab, 'correct horse battery staple'))
+    good = probe(net.head, net.tail.ipv6, '--tlvs', 'location', *flags,
+                 key_file(net.lab, 'correct horse battery staple'))
     assert (good['received'], good['timestamps'], list(good['reflector'])) == (10, 'ebpf', ['location'])
     bad = probe(net.head, net.tail.ipv6, '--tlvs', 'location', *flags, key_file(net.lab, 'another key altogether'),
                 status=int(authentication == 'full'))
@@ -124,5 +125,6 @@ def test_two_reflectors_do_not_answer_each_other_for_ever(net, timestamps):
     with raw:
         raw.bind((net.head.ipv4, 0))
         raw.sendto(struct.pack('!4H', 862, 862, 8 + len(BASE), 0) + BASE, (net.tail.ipv4, 0))
-    wait_for(lambda: any(each.show('counters')['reflector_probes']['loop'] for each in reflectors), 'the loop to be broken')
+    wait_for(lambda: any(each.show('counters')['reflector_probes']['loop'] for each in reflectors),
+             'the loop to be broken')
     assert sum(each.show('counters')['reflector_probes']['loop'] for each in reflectors) == 1

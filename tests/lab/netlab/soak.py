@@ -130,7 +130,8 @@ class Soak:
         after = self.settle()
 
         totals = self.head.show('policies', CANARY)['candidate_paths'][0]['segment_lists'][0]['totals']
-        told = [route.get('round_trip', {}) for each in self.collectors for route in each.events('announce', color=CANARY)]
+        told = [route.get('round_trip', {}) for each in self.collectors
+                for route in each.events('announce', color=CANARY)]
         assert totals['lost'] == 0 and not any(each.get('loss_percent') for each in told), totals
         assert max(each.get('max_us', 0) for each in told) < 1e6
         assert after[0] <= before[0] + 1024 and after[1] <= before[1] + 1, (before, after)

@@ -57,9 +57,10 @@ def test_routes_and_nexthop_objects(lab):
     assert {path['source'] for path in head.show('policies')['candidate_paths']} == {'kernel'}
 
     # The kernel goes on sending a share into a link without a carrier, so the other list does not speak for the path.
+    collector.forget()
     net.south.ip('link set head down')
-    halved = collector.expect('announce', lambda route: 'round_trip' not in route and not route['segment_lists'][-1]['valid']
-                              and 'round_trip' in route['segment_lists'][0], color=7)
+    halved = collector.expect('announce', lambda route: 'round_trip' not in route and
+                              ['round_trip' in each for each in route['segment_lists']] == [True, False], color=7)
     assert lists(halved) == lists(labels)
     net.head.ip('route add 203.0.113.1 table 100 dev north metric 1',
                 f'route add 203.0.113.1 table 100 encap mpls 17009 via {net.north.ports["head"].ipv4} metric 2',
