@@ -62,7 +62,8 @@ public:
                 line.clear();
                 rest.remove_prefix(end + 1);
             }
-            if ((line += rest).size() > max_line)
+            line += rest;
+            if (line.size() > max_line)
                 throw BadInput(fmt::format("{}: line {}: longer than {} MiB", name_, lines_ + 1, max_line >> 20));
             progress_.advance(size, lines_);
         }

@@ -143,6 +143,7 @@ TEST_CASE("replaying the probe events gives the same advertisements") {
         const stamp::OneWay one_way = bench.settings->one_way;
         for (const Decision& decision : bench.decisions) {
             std::vector<telemetry::ToldList> lists;
+            lists.reserve(decision.lists.size());
             for (const bgpls::Performance& list : decision.lists)
                 lists.push_back({subject(lists.size()), list, one_way});
             live += telemetry::advertisement(clock.wall(Time(decision.time)), path, decision.reason, decision.path,
