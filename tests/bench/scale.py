@@ -5,9 +5,8 @@ import re
 import struct
 import time
 from datetime import datetime
-from pathlib import Path
 
-from netlab import SRPMCTL, Collector, Diamond, Srpmd
+from netlab import SRPMCTL, Collector, Diamond, Srpmd, run
 from rig import Figure, Headend, medians, percentile, policies, timed
 
 
@@ -37,7 +36,7 @@ def spread(net, interval_us):
 
 
 def bpf_mebibytes(process):
-    texts = [file.read_text() for file in Path(f'/proc/{process.pid}/fdinfo').iterdir()]
+    texts = run('sh', '-c', f'cat /proc/{process.pid}/fdinfo/*', check=False).stdout.split('pos:')
     maps = {re.search(r'map_id:\s*(\d+)', text)[1]: int(re.search(r'memlock:\s*(\d+)', text)[1])
             for text in texts if 'map_id' in text}
     return sum(maps.values()) / 2**20
@@ -67,6 +66,12 @@ def sustained(lab, repeats):
     yield Figure('resident memory at its peak', found['memory'], 'MiB', at_most=64)
     yield Figure('BPF maps', found['maps'], 'MiB')
     yield from (Figure(key[0], value, key[1]) for key, value in found.items() if isinstance(key, tuple))
+
+    shared = [net.policy(*(net.segment_list(net.north, name=f'list-{n}') for n in range(4)), color=color)
+              for color in range(1, 2501)]
+    head = Headend(net, 10_000, probe_interval='100ms', neighbors=[net.neighbor()], policies=shared)
+    time.sleep(35)
+    yield Figure('peak memory, with four lists to a policy', head.mebibytes('VmHWM'), 'MiB', at_most=64)
 
 
 def growth(lab, repeats):
