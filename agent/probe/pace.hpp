@@ -44,7 +44,7 @@ public:
     Duration stretched(Duration interval) const { return scaled(interval, stretch()); }
 
     /// Waking costs more than many probes do, so turns closer than this share a wake-up. That moves none by more than a
-    /// sixteenth of its interval or half a millisecond. Probes in a burst queue behind each other, so bursts grow past
+    /// twelfth of its interval or half a millisecond. Probes in a burst queue behind each other, so bursts grow past
     /// `small_burst` only at rates that need a fast link anyway.
     Duration spacing() const {
         constexpr double small_burst = 8;
@@ -53,8 +53,8 @@ public:
             return 0s;
         const double rate = rate_ / stretch();
         const double burst = std::clamp(rate * 1.28e-3, small_burst, largest_burst);
-        return std::clamp<Duration>(std::min(stretched(members_.begin()->first) / 16, scaled(1s, burst / rate)), 500us,
-                                    62ms);
+        return std::clamp<Duration>(std::min(stretched(members_.begin()->first) / 12, scaled(1s, burst / rate)), 500us,
+                                    80ms);
     }
 
     /// The first turn at or after `from`.

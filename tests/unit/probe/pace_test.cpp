@@ -16,13 +16,13 @@ TEST_CASE("pace: any number of sessions is spread over the interval") {
 
 TEST_CASE("pace: wake-ups are shared as far as the shortest interval and the size of a burst allow") {
     Pace pace;
-    pace.join(800ms, Time());
+    pace.join(600ms, Time());
     CHECK(pace.spacing() == 50ms);
     pace.join(1ms, Time());
     CHECK(pace.spacing() == 500us);
     pace.leave(1ms);
-    for (int i = 1; i < 10'240; ++i)
-        pace.join(800ms, Time());
+    for (int i = 1; i < 7680; ++i)
+        pace.join(600ms, Time());
     CHECK(seconds(pace.spacing()) * pace.wanted_rate() == doctest::Approx(16.384));
 }
 
