@@ -2,6 +2,8 @@
 #include "agent/os/log.hpp"
 #include "agent/os/socket.hpp"
 
+#include <malloc.h>
+
 namespace srpmd {
 namespace {
 
@@ -31,6 +33,8 @@ int run(const std::vector<std::string>& words) {
     }
     if (words.empty())
         throw BadInput("nothing to do: give --config, --policy, --discover or --reflect; see --help");
+    // Left alone, this threshold rises once a large file has been read, and large buffers then stay in the heap.
+    mallopt(M_MMAP_THRESHOLD, 128 << 10);
     config::Config config = config::load(arguments);
     if (arguments.has("check")) {
         fmt::print("the configuration is good\n");

@@ -1,19 +1,20 @@
 // Delay, variation and loss as BGP-LS carries them, and the choice of which to carry.
 #pragma once
 
+#include "wire/optional_double.hpp"
+
 #include <array>
 #include <cstdint>
-#include <optional>
 
 namespace srpmd::bgpls {
 
 /// The values of one direction. Encoding rounds and clamps them as RFC 8570 section 4 says.
 struct Metrics {
-    std::optional<double> delay_us;
-    std::optional<double> min_us;
-    std::optional<double> max_us;
-    std::optional<double> variation_us;
-    std::optional<double> loss_percent;
+    OptionalDouble delay_us;
+    OptionalDouble min_us;
+    OptionalDouble max_us;
+    OptionalDouble variation_us;
+    OptionalDouble loss_percent;
     bool delay_anomalous = false;
     bool variation_anomalous = false;
     bool loss_anomalous = false;

@@ -52,7 +52,7 @@ void write_segments(Writer& out, const SegmentListState& list) {
 
 /// Section 5.7.2, with neither margin nor bound.
 void write_list_metrics(Writer& out, const Metrics& forward) {
-    const auto write = [&](uint8_t type, const std::optional<double>& value, uint32_t (*field)(double)) {
+    const auto write = [&](uint8_t type, OptionalDouble value, uint32_t (*field)(double)) {
         if (value)
             write_tlv(out, tlv::list_metric,
                       [&] { out.u8(type).u8(metric_flag::has_value).zeros(10).u32(field(*value)); });

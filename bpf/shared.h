@@ -8,7 +8,7 @@ enum {
     SRPMD_MAX_SOCKETS = 4,
     SRPMD_DEPARTURE_PAYLOAD = 32, ///< reaches the sequence number, T1 and the SSID in either mode
     SRPMD_MAX_PAYLOAD = 128,
-    SRPMD_RING_SIZE = 2 << 20,
+    SRPMD_RING_SIZE = 1 << 20,
 };
 
 struct srpmd_address {

@@ -7,6 +7,7 @@
 #include <cstdint>
 #include <optional>
 #include <string_view>
+#include <vector>
 
 namespace srpmd::stamp {
 
@@ -69,6 +70,29 @@ static_assert(discard_names.size() == static_cast<size_t>(Discard::wrong_node) +
 constexpr const DiscardName& describe(Discard reason) {
     return discard_names[static_cast<size_t>(reason)];
 }
+
+/// Counts by the number of their reason. They take no room while all are 0, as they mostly are.
+class DiscardCounts {
+public:
+    static constexpr size_t size() { return discard_names.size(); }
+    uint64_t operator[](size_t reason) const { return counts_.empty() ? 0 : counts_[reason]; }
+    auto begin() const { return counts_.begin(); }
+    auto end() const { return counts_.end(); }
+
+    void add(Discard reason, uint64_t count = 1) {
+        if (reason == Discard::none)
+            return;
+        counts_.resize(size());
+        counts_[static_cast<size_t>(reason)] += count;
+    }
+    void merge(const DiscardCounts& other) {
+        for (size_t reason = 0; reason < other.counts_.size(); ++reason)
+            add(static_cast<Discard>(reason), other[reason]);
+    }
+
+private:
+    std::vector<uint64_t> counts_;
+};
 
 enum class Source : uint8_t { ebpf, socket };
 

@@ -28,7 +28,7 @@ void judge(std::vector<Measurement::Flow>& flows, const Samples& all) {
     constexpr uint32_t enough = 3;
     for (Measurement::Flow& flow : flows) {
         flow.broken = !all.empty() && flow.answered == 0 && flow.lost >= enough;
-        flow.slow = flow.delay.count >= enough && flow.delay.min > std::max(1.2 * all.min, all.min + 500);
+        flow.slow = flow.delay.count >= enough && flow.delay.min > std::max(1.2 * all.min, all.min + 500.0);
     }
 }
 
@@ -73,8 +73,7 @@ void Window::prefetch() const {
 }
 
 void Window::add(const Outcome& outcome) {
-    if (outcome.reason != Discard::none)
-        ++open_.discarded[static_cast<size_t>(outcome.reason)];
+    open_.discarded.add(outcome.reason);
     if (outcome.fate == Fate::stray)
         return;
     ++open_.sent;
@@ -146,7 +145,7 @@ double Window::percentile(double fraction) const {
     for (const Bucket& bucket : histogram_) {
         below += bucket.count;
         if (below >= fraction * all.count)
-            return std::clamp(middle_of(bucket.index), all.min, all.max);
+            return std::clamp<double>(middle_of(bucket.index), all.min, all.max);
     }
     return all.max;
 }

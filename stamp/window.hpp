@@ -12,12 +12,12 @@ struct Samples {
     double count = 0;
     double sum = 0;
     double squares = 0;
-    double min = 0;
-    double max = 0;
+    float min = 0; ///< seven digits, like the fields of BGP-LS
+    float max = 0;
 
     static Samples of_loss(double probes, double percent) { return {probes, probes * percent, probes * percent * 100}; }
 
-    void add(double value) { merge({1, value, value * value, value, value}); }
+    void add(double value) { merge({1, value, value * value, static_cast<float>(value), static_cast<float>(value)}); }
     void merge(const Samples& other);
     bool empty() const { return count == 0; }
     double mean() const { return sum / count; }
@@ -60,7 +60,7 @@ struct Measurement {
     uint32_t received = 0;
     uint32_t lost = 0;
     uint32_t reordered = 0;
-    std::array<uint32_t, discard_names.size()> discarded{};
+    DiscardCounts discarded;
     std::optional<Source> source;
     std::array<Directions, metrics.size()> values{};
     double p50_us = 0;

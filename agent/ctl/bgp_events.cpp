@@ -32,7 +32,7 @@ void add_metrics(Json& object, const char* key, const Metrics& metrics) {
                                    {"variation_us", metrics.variation_us}})
         if (us)
             values[name] = static_cast<uint32_t>(*us);
-    add(values, "loss_percent", metrics.loss_percent);
+    add<double>(values, "loss_percent", metrics.loss_percent);
     values["anomalous"] = Json::array();
     for (const auto& [name, set] : {std::pair{"delay", metrics.delay_anomalous},
                                     {"variation", metrics.variation_anomalous},

@@ -29,7 +29,7 @@ std::vector<Counter> counters_of(const Status& status, std::string_view name) {
     add(total, "probes_lost", prober.totals.lost, "Probes that the network lost");
     add_by("probes_discarded", "reason", "Probes and replies that gave no delay");
     for (size_t reason = 1; reason < stamp::discard_names.size(); ++reason)
-        part(stamp::discard_names[reason].name, prober.totals.discarded(reason),
+        part(stamp::discard_names[reason].name, prober.totals.discarded[reason],
              stamp::discard_names[reason].explanation);
     add(total, "probes_skipped", prober.skipped, "Probes not sent because their turn had passed");
     add(total, "probe_events_dropped", prober.events_dropped, "Timestamps and replies lost to a full ring or socket");

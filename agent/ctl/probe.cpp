@@ -85,7 +85,8 @@ Job read_job(Arguments arguments) {
 class Run final : probe::Prober::Client {
 public:
     Run(const Job& job, bool json)
-        : datapath_(probe::load_datapath(network_, clock_, job.config.timestamps, job.config.attach)),
+        : target_(job.target),
+          datapath_(probe::load_datapath(network_, clock_, job.config.timestamps, job.config.attach)),
           report_(job.target, job.config.defaults->one_way, json),
           left_(job.count.value_or(UINT64_MAX)) {
         loop_.on_signal(SIGINT, [this] { loop_.stop(); });
@@ -95,7 +96,7 @@ public:
         prober_.start();
         if (datapath_)
             datapath_->attach({});
-        id_ = prober_.open(job.target, *this);
+        id_ = prober_.open(*this);
         prober_.stop_after(id_, left_);
         if (const std::string& trouble = prober_.report(id_).trouble; !trouble.empty())
             throw Failure(trouble);
@@ -110,6 +111,7 @@ public:
     }
 
 private:
+    probe::Target target() const override { return target_; }
     void settled(const stamp::Outcome& outcome, Time) override {
         print_now(report_.add(outcome, clock_.get()));
         if (outcome.fate != stamp::Fate::stray && --left_ == 0)
@@ -117,6 +119,7 @@ private:
     }
     void resolution_changed() override {}
 
+    probe::Target target_;
     Loop loop_;
     host::Network network_{loop_};
     host::Clock clock_{loop_};

@@ -87,7 +87,7 @@ constexpr std::pair<Metrics Performance::*, std::string_view> directions[] = {
 };
 
 struct Quantity {
-    std::optional<double> Metrics::* field;
+    OptionalDouble Metrics::* field;
     double per_base_unit;
     std::string_view name;
     std::string_view help;
@@ -141,7 +141,7 @@ void write_sessions(Exposition& out, const std::string& scope, const std::vector
     out.family(Counter::total, scope + "_probes_discarded", "Probes and replies that gave no delay; absent while 0");
     for (const Subject& subject : subjects)
         for (size_t reason = 1; reason < stamp::discard_names.size(); ++reason)
-            if (const uint64_t count = subject.session->totals.discarded(reason))
+            if (const uint64_t count = subject.session->totals.discarded[reason])
                 out.sample(subject.labels, count, label("reason", stamp::discard_names[reason].name));
 
     for (const Quantity& quantity : {delay, min_delay, max_delay, variation, loss})

@@ -130,18 +130,19 @@ std::string why_unmeasured(const SessionStatus& session) {
         return session.trouble;
     if (measured(session).round_trip.delay_us)
         return {};
-    const auto judge = [](const auto& counts, const auto& discarded) -> std::string {
+    const auto judge = [](const auto& counts) -> std::string {
+        const stamp::DiscardCounts& discarded = counts.discarded;
         // A stray packet now and then does not explain a silence.
         const auto most = std::ranges::max_element(discarded);
-        if (!discarded.empty() && *most > 0 && *most >= counts.lost / 2)
+        if (most != discarded.end() && *most >= counts.lost / 2)
             return std::string(stamp::discard_names[most - discarded.begin()].explanation);
         if (counts.lost > 0)
             return "no reply; check the segments, the reflector and the way back";
         return "no probe was due in the last window";
     };
     if (session.measured)
-        return judge(*session.measured, session.measured->discarded);
-    return session.totals.sent > 0 && session.totals.received == 0 ? judge(session.totals, session.totals.discards)
+        return judge(*session.measured);
+    return session.totals.sent > 0 && session.totals.received == 0 ? judge(session.totals)
                                                                    : "the first window is still open";
 }
 

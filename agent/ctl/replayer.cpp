@@ -206,7 +206,7 @@ void Replayer::advance(Time now) {
 
 std::string format_summary(const std::map<RouteName, Tally>& tallies) {
     const auto mean_and_worst = [](Row& row, const stamp::Samples& errors) {
-        for (const double error : {errors.empty() ? 0 : errors.mean(), errors.max})
+        for (const double error : {errors.empty() ? 0 : errors.mean(), double{errors.max}})
             row.push_back(errors.empty() ? "-" : fmt::format("{:.2f}%", error));
     };
     std::vector<Row> rows{{"ROUTE", "PROBES", "ADVERTISEMENTS", "DELAY OFF", "WORST", "LOSS OFF", "WORST", "REASONS"}};

@@ -51,12 +51,12 @@ void write_advertised(JsonWriter& out, const bgpls::Performance& told) {
     out.close('}');
 }
 
-void write_fates(JsonWriter& out, const auto& counts, const auto& discarded) {
+void write_fates(JsonWriter& out, const auto& counts) {
     out.field("sent", counts.sent).field("received", counts.received).field("lost", counts.lost);
     out.key("discarded").open('{');
-    for (size_t reason = 1; reason < discarded.size(); ++reason)
-        if (discarded[reason] > 0)
-            out.field(stamp::discard_names[reason].name, discarded[reason]);
+    for (size_t reason = 1; reason < counts.discarded.size(); ++reason)
+        if (counts.discarded[reason] > 0)
+            out.field(stamp::discard_names[reason].name, counts.discarded[reason]);
     out.close('}');
 }
 
@@ -78,7 +78,7 @@ void write_window(JsonWriter& out, const SessionStatus& session) {
     out.key("measured").open('{');
     if (window.source)
         out.field("timestamps", name(*window.source));
-    write_fates(out, window, window.discarded);
+    write_fates(out, window);
     out.field("reordered", window.reordered);
     if (values.round_trip != bgpls::Metrics{}) {
         write_metrics(out, "round_trip", values.round_trip);
@@ -101,7 +101,7 @@ void write_session(JsonWriter& out, const Status& status, const SessionStatus& s
     out.field("state", state(session)).field("probe_interval_us", microseconds(session.interval));
     write_text(out, "not_measured", why_unmeasured(session));
     write_text(out, "no_forward_delay", why_no_forward_delay(session, settings, status.clock));
-    write_fates(out.key("totals").open('{'), session.totals, session.totals.discards);
+    write_fates(out.key("totals").open('{'), session.totals);
     out.close('}');
     if (session.measured)
         write_window(out, session);

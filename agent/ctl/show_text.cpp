@@ -121,7 +121,7 @@ std::string session_detail(const Status& status, const SessionStatus& session, c
     if (session.measured)
         add_window(facts, *session.measured);
     for (size_t reason = 1; reason < stamp::discard_names.size(); ++reason)
-        if (const uint64_t count = session.totals.discarded(reason))
+        if (const uint64_t count = session.totals.discarded[reason])
             add_fact(facts, "discarded",
                      fmt::format("{} {}: {}", count, stamp::discard_names[reason].name,
                                  stamp::discard_names[reason].explanation));

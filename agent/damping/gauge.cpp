@@ -91,10 +91,9 @@ bool Gauge::raise_flags(const Directions& values, const Settings& settings) {
     for (const Direction direction : directions) {
         if (!bounds || values[direction].empty())
             continue;
-        Flag& flag = flags_[direction];
         if (!is_calm(values[direction], *bounds))
-            flag.calm_since = never;
-        if (values[direction].mean() > bounds->set && !std::exchange(flag.set, true))
+            calm_since_[direction] = never;
+        if (values[direction].mean() > bounds->set && !std::exchange(flags_[direction], true))
             raised = true;
     }
     return raised;
@@ -103,11 +102,10 @@ bool Gauge::raise_flags(const Directions& values, const Settings& settings) {
 // RFC 8570 section 5, item 4.
 void Gauge::lower_flags(const Directions& window, Time end, const Settings& settings) {
     for (const Direction direction : directions) {
-        Flag& flag = flags_[direction];
-        if (!flag.set || window[direction].empty() || !is_calm(window[direction], *settings.anomaly[metric_]))
+        if (!flags_[direction] || window[direction].empty() || !is_calm(window[direction], *settings.anomaly[metric_]))
             continue;
-        flag.calm_since = std::min(flag.calm_since, end);
-        if (end - flag.calm_since < settings.advertise_interval)
+        calm_since_[direction] = std::min(calm_since_[direction], end);
+        if (end - calm_since_[direction] < settings.advertise_interval)
             continue;
         if (!waiting_)
             waiting_ = std::make_unique<Waiting>();
@@ -183,7 +181,7 @@ void Gauge::forget(Direction direction) {
     level_[direction] = haul_.values[direction] = {};
     if (streak_)
         streak_->values[direction] = {};
-    flags_[direction].calm_since = never;
+    calm_since_[direction] = never;
     if (direction == round_trip)
         waiting_.reset();
     else if (waiting_)
@@ -191,8 +189,10 @@ void Gauge::forget(Direction direction) {
 }
 
 void Gauge::configure(const Settings& settings) {
-    if (!settings.anomaly[metric_])
-        flags_ = {};
+    if (settings.anomaly[metric_])
+        return;
+    flags_.fill(false);
+    calm_since_.fill(never);
 }
 
 News Gauge::waiting() const {
@@ -205,8 +205,10 @@ void Gauge::release() {
     if (!waiting_)
         return;
     for (const Direction direction : directions)
-        if (waiting_->clears[direction])
-            flags_[direction] = {};
+        if (waiting_->clears[direction]) {
+            flags_[direction] = false;
+            calm_since_[direction] = never;
+        }
     accept(waiting_->values);
 }
 

@@ -14,7 +14,7 @@ public:
     explicit Gauge(Metric metric) : metric_(metric) {}
 
     const Directions& level() const { return level_; }
-    bool anomalous(stamp::Direction direction) const { return flags_[direction].set; }
+    bool anomalous(stamp::Direction direction) const { return flags_[direction]; }
 
     /// Takes a list's first window as it is.
     void start(const Directions& window, Time end, const Settings& settings);
@@ -44,10 +44,6 @@ private:
 
         void add(const Directions& window, Time end);
     };
-    struct Flag {
-        bool set = false;
-        Time calm_since = never; ///< likewise
-    };
     struct Waiting {
         Directions values;
         std::array<bool, directions.size()> clears{};
@@ -65,10 +61,11 @@ private:
     Metric metric_;
     Side side_ = Side::neither; ///< of the level, where the streak lies
     bool jumped_ = false;       ///< so the open window began at another level
+    std::array<bool, directions.size()> flags_{};
     Directions level_{};
     std::unique_ptr<Stretch> streak_; ///< while there is a side
     Stretch haul_;
-    std::array<Flag, directions.size()> flags_{};
+    std::array<Time, directions.size()> calm_since_{never, never}; ///< counted like a Stretch
     std::array<Time, directions.size()> sampled_{};
     std::unique_ptr<Waiting> waiting_;
 };

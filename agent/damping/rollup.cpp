@@ -25,7 +25,7 @@ Performance performance_of(const Values& values) {
             if (!values[metric][direction].empty())
                 way.*means[metric] = values[metric][direction].mean();
         if (const Samples& delay = values[stamp::delay][direction]; !delay.empty()) {
-            way.delay_us = std::clamp(delay.mean(), delay.min, delay.max); // against rounding
+            way.delay_us = std::clamp<double>(delay.mean(), delay.min, delay.max); // against rounding
             way.min_us = delay.min;
             way.max_us = delay.max;
         }
@@ -47,8 +47,8 @@ void Rollup::add(uint32_t weight, const Performance& list, bool dead) {
             if (const auto& mean = way.*means[metric])
                 sums_[metric][direction].merge({.count = static_cast<double>(weight),
                                                 .sum = weight * *mean,
-                                                .min = metric == stamp::delay ? *way.min_us : 0,
-                                                .max = metric == stamp::delay ? *way.max_us : 0});
+                                                .min = static_cast<float>(metric == stamp::delay ? *way.min_us : 0),
+                                                .max = static_cast<float>(metric == stamp::delay ? *way.max_us : 0)});
             else if (!dead || metric == stamp::loss)
                 missing_[metric][direction] = true;
             anomalous_[metric][direction] |= way.*a_bits[metric];

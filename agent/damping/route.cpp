@@ -86,7 +86,7 @@ void Route::State::roll_up() {
         sum.received += window.received;
         sum.lost += window.lost;
         sum.reordered += window.reordered;
-        std::ranges::transform(sum.discarded, window.discarded, sum.discarded.begin(), std::plus());
+        sum.discarded.merge(window.discarded);
         if (window.source && sum.source != stamp::Source::socket)
             sum.source = window.source;
         if (entry.keeps_share || entry.list.pulse().state() != Pulse::State::unrouted)

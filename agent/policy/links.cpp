@@ -16,13 +16,14 @@ public:
     void configure(config::Link next) {
         if (spec_ && spec_->key != next.key)
             withdraw("its descriptors changed");
-        const auto former =
-            std::exchange(spec_, std::make_shared<const config::Link>(std::move(next))); // for its names
+        // monitor_ reads the former once more.
+        const auto former = std::exchange(spec_, std::make_shared<const config::Link>(std::move(next)));
         configuring_ = true;
-        Monitor::Lane lane{subject(), std::nullopt, spec_->settings};
-        if (spec_->probed())
-            lane.target = probe::target_of(*spec_);
-        monitor_.configure(subject(), spec_->settings, {lane});
+        const config::Link& link = *spec_;
+        monitor_.configure(
+            {[&link](auto) { return subject_of(link); },
+             [&link](auto) { return link.probed() ? std::optional(probe::target_of(link)) : std::nullopt; }},
+            link.settings, {{link.settings}});
         if (count_)
             timer_.at(count_->time + spec_->settings->window);
     }
@@ -69,7 +70,9 @@ private:
         uint64_t octets;
     };
 
-    telemetry::Subject subject() const { return {.key = {.endpoint = spec_->far_end}, .interface = spec_->interface}; }
+    static telemetry::Subject subject_of(const config::Link& link) {
+        return {.key = {.endpoint = link.far_end}, .interface = link.interface};
+    }
 
     void decided(Reason reason) override { tell(reason); }
     void resolution_changed() override {}
@@ -87,7 +90,7 @@ private:
             return;
         last_window_ = 8 * static_cast<double>(*octets - former->octets) / seconds(time - former->time);
         if (telemetry::Sink& sink = links_.pipeline_.telemetry(); sink.wanted())
-            sink.write(telemetry::utilization(links_.pipeline_.time_of_day(), subject(), *last_window_));
+            sink.write(telemetry::utilization(links_.pipeline_.time_of_day(), subject_of(*spec_), *last_window_));
         tell(utilization_
                  .add(*last_window_, residual_bandwidth(*spec_, speed_), time, spec_->thresholds,
                       spec_->settings->advertise_interval)
@@ -102,8 +105,8 @@ private:
             return;
         if (route_) {
             last_decision_ = {now(), reason};
-            links_.pipeline_.telemetry().write(telemetry::advertisement(links_.pipeline_.time_of_day(), subject(),
-                                                                        reason, state, spec_->settings->one_way));
+            links_.pipeline_.telemetry().write(telemetry::advertisement(
+                links_.pipeline_.time_of_day(), subject_of(*spec_), reason, state, spec_->settings->one_way));
         }
         route_ = {spec_->key, state};
         if (!route_->key.numbered() && route_->key.local_id == 0)

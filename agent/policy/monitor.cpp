@@ -56,11 +56,13 @@ struct Monitor::Session final : probe::Prober::Client {
     }
 
     probe::Prober::Report report() const { return monitor.pipeline_.prober_.report(id); }
+    telemetry::Subject subject() const { return monitor.lookup_.subject(index); }
 
+    probe::Target target() const override { return monitor.lookup_.target(index).value(); }
     void settled(const stamp::Outcome& outcome, Time time) override {
         if (const Pipeline& pipeline = monitor.pipeline_; pipeline.tells_probes_)
             pipeline.sink_->write(
-                telemetry::probe(pipeline.clock_.get(), subject, monitor.sessions_.size(), outcome, time));
+                telemetry::probe(pipeline.clock_.get(), subject(), monitor.sessions_.size(), outcome, time));
         monitor.route_.add(index, outcome, time);
         monitor.schedule();
     }
@@ -78,7 +80,7 @@ struct Monitor::Session final : probe::Prober::Client {
     }
     void warn_of_trouble() const {
         if (!report().trouble.empty())
-            log::warning("{} is not measured: {}", describe(subject), report().trouble);
+            log::warning("{} is not measured: {}", describe(subject()), report().trouble);
     }
 
     Monitor& monitor;
@@ -86,7 +88,6 @@ struct Monitor::Session final : probe::Prober::Client {
     bool starved = false;
     uint32_t index = 0;
     std::optional<stamp::Source> source; ///< of the last window's timestamps
-    telemetry::Subject subject;
     config::SharedSettings settings;
 };
 
@@ -96,39 +97,41 @@ Monitor::~Monitor() {
     pipeline_.agenda_.erase({scheduled_, this});
 }
 
-bool Monitor::configure(const telemetry::Subject& subject, config::SharedSettings settings, std::vector<Lane> lanes) {
+bool Monitor::configure(Lookup lookup, config::SharedSettings settings, const std::vector<Lane>& lanes) {
     route_.advance(now()); // so that nothing is reported of the former lanes once they are gone
     auto former = std::exchange(sessions_, {});
+    std::vector<std::optional<probe::Target>> unclaimed; // of the former sessions
+    unclaimed.reserve(former.size());
+    for (const auto& session : former)
+        unclaimed.push_back(session->id != 0 ? std::optional(session->target()) : std::nullopt);
+    lookup_ = std::move(lookup);
     std::vector<damping::Member> members;
     for (const Lane& lane : lanes) {
-        const auto kept = std::ranges::find_if(former, [&](const auto& session) {
-            return session && session->id != 0 && lane.target == session->report().target;
-        });
+        const std::optional<probe::Target> target = lookup_.target(members.size());
         damping::Member& member = members.emplace_back(lane.weight, lane.settings);
         member.keeps_share = lane.keeps_share;
-        if (kept != former.end())
-            member.continues = kept - former.begin();
-        Session& session =
-            *sessions_.emplace_back(member.continues ? std::move(*kept) : std::make_unique<Session>(*this));
+        if (const auto kept = std::ranges::find(unclaimed, target); target && kept != unclaimed.end()) {
+            member.continues = kept - unclaimed.begin();
+            kept->reset();
+        }
+        Session& session = *sessions_.emplace_back(member.continues ? std::move(former[*member.continues])
+                                                                    : std::make_unique<Session>(*this));
         session.index = sessions_.size() - 1;
-        session.subject = lane.subject;
         session.settings = lane.settings;
     }
     former.clear();
 
     for (const auto& session : sessions_) {
-        std::optional<probe::Target>& target = lanes[session->index].target;
-        if (session->id != 0 || !target)
+        if (session->id != 0 || !lookup_.target(session->index))
             continue;
-        session->id = pipeline_.prober_.open(std::move(*target), *session);
+        session->id = pipeline_.prober_.open(*session);
         session->starved = session->id == 0;
         if (session->starved)
-            log::warning("{} is not measured: the limit is {} lists and links", describe(session->subject),
+            log::warning("{} is not measured: the limit is {} lists and links", describe(session->subject()),
                          config::max_sessions);
         else
             session->warn_of_trouble();
     }
-    subject_ = subject;
     settings_ = std::move(settings);
     route_.configure(settings_, members, now());
     schedule();
@@ -155,23 +158,23 @@ void Monitor::measured(size_t list, const stamp::Measurement& measurement) {
         measurement.source != pipeline_.prober_.timestamps())
         log::warning("{} falls back to socket timestamps, because eBPF does not see its packets; check `interface` "
                      "and the other tc programs",
-                     describe(session.subject));
+                     describe(session.subject()));
     if (pipeline_.sink_->wanted())
-        pipeline_.sink_->write(telemetry::measurement(pipeline_.time_of_day(), session.subject, measurement,
+        pipeline_.sink_->write(telemetry::measurement(pipeline_.time_of_day(), session.subject(), measurement,
                                                       *session.settings, route_.told(list)));
 }
 
 void Monitor::rolled_up(const stamp::Measurement& measurement) {
-    if (subject_.interface.empty() && pipeline_.sink_->wanted())
+    if (const telemetry::Subject subject = lookup_.subject({}); subject.interface.empty() && pipeline_.sink_->wanted())
         pipeline_.sink_->write(
-            telemetry::measurement(pipeline_.time_of_day(), subject_, measurement, *settings_, route_.told()));
+            telemetry::measurement(pipeline_.time_of_day(), subject, measurement, *settings_, route_.told()));
 }
 
 void Monitor::liveness_changed(size_t list, bool up, std::string_view reason) {
     const Session& session = *sessions_[list];
     if (!up && session.id != 0 && !session.report().resolved)
         reason = session.report().trouble;
-    pipeline_.sink_->write(telemetry::liveness(pipeline_.time_of_day(), session.subject, up, reason));
+    pipeline_.sink_->write(telemetry::liveness(pipeline_.time_of_day(), session.subject(), up, reason));
 }
 
 void Monitor::decided(damping::Reason reason) {
@@ -184,13 +187,13 @@ void Monitor::report_advertisement(damping::Reason reason) const {
     std::vector<telemetry::ToldList> lists;
     lists.reserve(sessions_.size());
     for (const auto& session : sessions_)
-        lists.push_back({session->subject, route_.told(session->index), session->settings->one_way});
-    pipeline_.sink_->write(
-        telemetry::advertisement(pipeline_.time_of_day(), subject_, reason, route_.told(), settings_->one_way, lists));
+        lists.push_back({session->subject(), route_.told(session->index), session->settings->one_way});
+    pipeline_.sink_->write(telemetry::advertisement(pipeline_.time_of_day(), lookup_.subject({}), reason, route_.told(),
+                                                    settings_->one_way, lists));
 }
 
 void Monitor::report_withdrawal(std::string_view reason) const {
-    pipeline_.sink_->write(telemetry::withdrawal(pipeline_.time_of_day(), subject_, reason));
+    pipeline_.sink_->write(telemetry::withdrawal(pipeline_.time_of_day(), lookup_.subject({}), reason));
 }
 
 SessionStatus Monitor::status(size_t lane, Time time) const {

@@ -5,6 +5,7 @@
 #include "agent/probe/prober.hpp"
 #include "agent/telemetry/events.hpp"
 
+#include <functional>
 #include <set>
 
 namespace srpmd::policy {
@@ -49,11 +50,15 @@ public:
 
     /// A segment list, or a link.
     struct Lane {
-        telemetry::Subject subject;
-        std::optional<probe::Target> target; ///< none if it cannot be probed
         config::SharedSettings settings;
         uint32_t weight = 1;      ///< its share of the traffic. If it has one and no target, the route has no values
         bool keeps_share = false; ///< while it has no route
+    };
+
+    /// Read from the owner's configuration when needed, since copies would be a tenth of a list's memory.
+    struct Lookup {
+        std::function<telemetry::Subject(std::optional<size_t> lane)> subject; ///< without a lane, of the route
+        std::function<std::optional<probe::Target>(size_t lane)> target;       ///< none if it cannot be probed
     };
 
     Monitor(Pipeline& pipeline, Owner& owner);
@@ -61,9 +66,9 @@ public:
     Monitor(const Monitor&) = delete;
     Monitor& operator=(const Monitor&) = delete;
 
-    /// A lane with the target of a former one keeps its session, window and damping. The names in the subjects must
+    /// A lane with the target of a former one keeps its session, window and damping. What `lookup` reads must
     /// live until the next call returns. Returns false if some lane got no session, because all are taken.
-    bool configure(const telemetry::Subject& subject, config::SharedSettings settings, std::vector<Lane> lanes);
+    bool configure(Lookup lookup, config::SharedSettings settings, const std::vector<Lane>& lanes);
     // Each tells the telemetry.
     void report_advertisement(damping::Reason reason) const;
     void report_withdrawal(std::string_view reason) const;
@@ -88,7 +93,7 @@ private:
     damping::Route route_;
     Time scheduled_ = never;
     std::vector<std::unique_ptr<Session>> sessions_;
-    telemetry::Subject subject_;
+    Lookup lookup_;
     config::SharedSettings settings_;
 };
 

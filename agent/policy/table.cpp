@@ -31,6 +31,22 @@ bool same(const CandidatePath& a, const CandidatePath& b) {
            });
 }
 
+telemetry::Subject subject_of(const CandidatePath& path, std::optional<size_t> list) {
+    telemetry::Subject subject{path.key, path.policy_name, path.name};
+    if (list) {
+        subject.segment_list = path.lists[*list].name;
+        subject.list_id = *list + 1;
+        subject.weight = path.lists[*list].weight;
+    }
+    return subject;
+}
+
+std::optional<probe::Target> target_if_usable(const CandidatePath& path, const SegmentList& list) {
+    if (list.segments.empty() || !list.unusable.empty())
+        return std::nullopt;
+    return probe::target_of(path, list);
+}
+
 bgpls::Performance at_level(const bgpls::Performance& performance, const config::Settings& settings, unsigned level) {
     return settings.levels & level ? performance : bgpls::Performance();
 }
@@ -45,23 +61,18 @@ public:
     bool is(const Spec& spec) const { return spec_ == spec; }
 
     /// False if some list got no session.
-    bool configure(Spec spec, const std::string& source) {
-        const Spec former = std::exchange(spec_, std::move(spec));
+    bool configure(Spec spec, std::string_view source) {
+        const Spec former = std::exchange(spec_, std::move(spec)); // monitor_ reads it once more
         source_ = source;
         stale_ = true;
-        const telemetry::Subject subject{spec_->key, spec_->policy_name, spec_->name};
         std::vector<Monitor::Lane> lanes;
-        for (const SegmentList& list : spec_->lists) {
-            Monitor::Lane& lane = lanes.emplace_back(subject, std::nullopt, list.settings);
-            lane.subject.segment_list = list.name;
-            lane.subject.list_id = lanes.size();
-            lane.subject.weight = list.weight;
-            lane.weight = well_formed(list) ? list.weight : 0;
-            lane.keeps_share = spec_->uses_unresolved;
-            if (!list.segments.empty() && list.unusable.empty())
-                lane.target = probe::target_of(*spec_, list);
-        }
-        return monitor_.configure(subject, spec_->settings, std::move(lanes));
+        const CandidatePath& path = *spec_;
+        lanes.reserve(path.lists.size());
+        for (const SegmentList& list : path.lists)
+            lanes.push_back({list.settings, well_formed(list) ? list.weight : 0, path.uses_unresolved});
+        return monitor_.configure({[&path](auto lane) { return subject_of(path, lane); },
+                                   [&path](auto lane) { return target_if_usable(path, path.lists[lane]); }},
+                                  path.settings, lanes);
     }
 
     /// RFC 9256 section 5. A source that forwards on the path knows better than our own look at the first segments.
@@ -84,7 +95,8 @@ public:
     }
 
     PathStatus status(Time time) const {
-        PathStatus status{spec_, source_, valid(), active_, monitor_.route().told(), monitor_.route().last_decision()};
+        PathStatus status{spec_,   std::string(source_),    valid(),
+                          active_, monitor_.route().told(), monitor_.route().last_decision()};
         status.lists.reserve(spec_->lists.size());
         for (const SegmentList& list : spec_->lists) {
             SessionStatus& session = status.lists.emplace_back(monitor_.status(status.lists.size(), time));
@@ -135,7 +147,7 @@ private:
 
     Table& table_;
     Spec spec_;
-    std::string source_;
+    std::string_view source_; ///< a key of sources_, which keeps them all
     bool active_ = false;
     bool advertised_ = false;
     bool stale_ = false; ///< the route does not show the latest state

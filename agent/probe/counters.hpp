@@ -10,18 +10,14 @@ struct Totals {
     uint64_t sent = 0; ///< probes whose fate is settled
     uint64_t received = 0;
     uint64_t lost = 0;
-    std::vector<uint64_t> discards; ///< by reason, as far as there are any
+    stamp::DiscardCounts discarded;
 
     void add(const stamp::Outcome& outcome) {
         sent += outcome.fate != stamp::Fate::stray;
         received += outcome.fate == stamp::Fate::answered;
         lost += outcome.fate == stamp::Fate::lost;
-        if (outcome.reason == stamp::Discard::none)
-            return;
-        discards.resize(stamp::discard_names.size());
-        ++discards[static_cast<size_t>(outcome.reason)];
+        discarded.add(outcome.reason);
     }
-    uint64_t discarded(size_t reason) const { return reason < discards.size() ? discards[reason] : 0; }
 };
 
 struct ProberCounters {

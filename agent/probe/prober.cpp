@@ -55,7 +55,6 @@ struct Turns {
 
 struct Entry : Turns {
     std::string trouble;
-    Target target;
 };
 
 stamp::SessionOptions session_options(const Target& target) {
@@ -156,7 +155,8 @@ void Prober::State::plan(Id id) {
     entry.launches.clear();
     entry.trouble.clear();
     entry.refusal = Discard::none;
-    const auto ways = resolve(network, entry.target, sources, replies->port());
+    const Target target = entry.client->target();
+    const auto ways = resolve(network, target, sources, replies->port());
     if (!ways) {
         entry.refusal = Discard::no_route;
         entry.trouble = ways.error();
@@ -165,7 +165,7 @@ void Prober::State::plan(Id id) {
     size_t header_size = 0;
     for (const Way& way : *ways)
         header_size = std::max(header_size, stamp::Headers(way.encapsulation, 0).size());
-    const size_t wanted = entry.target.probing->packet_size;
+    const size_t wanted = target.probing->packet_size;
     entry.payload_size = sender.session(id).resize(std::max(wanted, header_size) - header_size);
     for (const Way& way : *ways) {
         entry.launches.push_back({stamp::Headers(way.encapsulation, entry.payload_size), way.exit});
@@ -303,7 +303,7 @@ void Prober::State::refused(uint64_t tag, int error) {
     const auto id = static_cast<Id>(tag >> 32);
     stamp::Session& session = sender.session(id);
     if (discard_for(error) == Discard::send_failed)
-        log::warning("cannot send a probe to {}: {}", entries[id]->target.endpoint.str(), error_text(error));
+        log::warning("cannot send a probe to {}: {}", entries[id]->client->target().endpoint.str(), error_text(error));
     settle(id, session.give_up(*session.find(static_cast<uint32_t>(tag)), discard_for(error)));
 }
 
@@ -395,8 +395,9 @@ void Prober::configure(const std::vector<Address>& sources, uint32_t max_rate) {
         state_->resolve_all();
 }
 
-Prober::Id Prober::open(Target target, Client& client) {
+Prober::Id Prober::open(Client& client) {
     State& state = *state_;
+    const Target target = client.target();
     const Id id = state.sender.open(session_options(target));
     if (id == 0)
         return 0;
@@ -412,7 +413,7 @@ Prober::Id Prober::open(Target target, Client& client) {
                       .phase = phase,
                       .flows = target.probing->ecmp_sweep,
                       .is_link = target.is_link()};
-    state.entries[id] = std::make_unique<Entry>(Entry{turns, "", std::move(target)});
+    state.entries[id] = std::make_unique<Entry>(Entry{turns});
     ++state.counters.sessions;
     state.plan(id);
     state.schedule(id);
@@ -434,8 +435,8 @@ void Prober::close(Id id) {
 
 Prober::Report Prober::report(Id id) const {
     const Entry& entry = *state_->entries[id];
-    return {entry.target, entry.refusal != Discard::no_route,  entry.trouble, state_->pace.stretched(entry.interval),
-            entry.totals, state_->sender.session(id).answers()};
+    return {entry.refusal != Discard::no_route, entry.trouble, state_->pace.stretched(entry.interval), entry.totals,
+            state_->sender.session(id).answers()};
 }
 
 stamp::Source Prober::timestamps() const {

@@ -18,6 +18,8 @@ public:
     /// It must not open or close a session from a call.
     class Client {
     public:
+        /// The same for as long as the session is open.
+        virtual Target target() const = 0;
         /// `now` never decreases.
         virtual void settled(const stamp::Outcome& outcome, Time now) = 0;
         /// What report() says of the first segment has changed.
@@ -31,7 +33,6 @@ public:
     };
 
     struct Report {
-        const Target& target;
         bool resolved;
         const std::string& trouble; ///< why no probe can be sent; empty if they can
         Duration interval;
@@ -50,7 +51,7 @@ public:
     void configure(const std::vector<Address>& sources, uint32_t max_rate);
 
     /// Needs start(). Returns 0 if all 65,535 sessions are taken.
-    Id open(Target target, Client& client);
+    Id open(Client& client);
     /// Sends no more than so many probes in all.
     void stop_after(Id id, uint64_t probes);
     void close(Id id);

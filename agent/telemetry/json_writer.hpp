@@ -1,6 +1,7 @@
 // Writes JSON text as it goes, for where building a tree first would cost too much.
 #pragma once
 
+#include "wire/optional_double.hpp"
 #include "wire/time.hpp"
 
 #include <concepts>
@@ -44,6 +45,9 @@ public:
     template <typename T>
     JsonWriter& field(std::string_view name, const std::optional<T>& content) {
         return content ? field(name, *content) : *this;
+    }
+    JsonWriter& field(std::string_view name, OptionalDouble content) {
+        return field(name, std::optional<double>(content));
     }
 
     /// Takes the text, with a newline.

@@ -80,7 +80,7 @@ TEST_CASE_FIXTURE(Kernel, "a full ring is counted, and leaves replies to the soc
     constexpr int sent = 40'000;
     CHECK(run(reply, bpf::Direction::ingress, sent).verdict == TC_ACT_UNSPEC);
     const size_t kept = drain().size();
-    CHECK(kept > 20'000);
+    CHECK(kept > 10'000); // 100 ms at 100,000 probes a second
     CHECK(kept + lost == sent);
     CHECK(run(reply).verdict == TC_ACT_SHOT);
     CHECK(drain().size() == 1);

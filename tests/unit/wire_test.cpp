@@ -1,4 +1,5 @@
 #include "tests/unit/support.hpp"
+#include "wire/optional_double.hpp"
 
 using namespace srpmd;
 
@@ -23,6 +24,18 @@ TEST_CASE("wire: hex needs whole octets") {
     CHECK(from_hex("0A:ff\n") == Bytes{0x0a, 0xff});
     CHECK_FALSE(from_hex("abc"));
     CHECK_FALSE(from_hex("0g"));
+}
+
+TEST_CASE("wire: an OptionalDouble converts and compares as a std::optional does") {
+    const std::array<std::optional<double>, 3> values{std::nullopt, 0.0, 2.5};
+    for (const auto& a : values) {
+        const std::optional<double> back = OptionalDouble(a);
+        CHECK(back == a);
+        CHECK(OptionalDouble(a).value_or(7) == a.value_or(7));
+        for (const auto& b : values)
+            CHECK((OptionalDouble(a) == OptionalDouble(b)) == (a == b));
+    }
+    CHECK_THROWS_AS(OptionalDouble().value(), std::bad_optional_access);
 }
 
 TEST_CASE("wire: a prefix compares only its own bits and family") {

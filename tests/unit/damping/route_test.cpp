@@ -60,7 +60,7 @@ TEST_CASE("a short first window does not pass for free of loss while its losses 
 
 TEST_CASE("a dead list counts in the path's loss and not in its delay") {
     config::Settings settings = test_settings();
-    std::optional<double> forward_loss;
+    OptionalDouble forward_loss;
     SUBCASE("forward loss is unknown") {}
     SUBCASE("half") {
         settings.one_way = stamp::OneWay::half;
