@@ -170,7 +170,7 @@ Headers::Headers(const Encapsulation& path, size_t payload_size) : first_hop_(pa
 }
 
 void Headers::write(std::span<uint8_t> packet, uint32_t flow) const {
-    std::ranges::copy(octets_, packet.begin());
+    std::copy_n(octets_.data(), size(), packet.data()); // GCC 12 makes a loop over octets of ranges::copy
     uint32_t pseudo_header = pseudo_header_sum_;
     for (const size_t header : {outer_ip_, inner_ip_})
         if (flow != 0 && packet[header] >> 4 == 6)

@@ -55,7 +55,7 @@ Session::Probe& Session::send(Time now, uint64_t token, ErrorEstimate estimate, 
                 slot(probe.sequence) = probe;
     }
     if (!payload.empty()) {
-        std::ranges::copy(template_, payload.begin());
+        std::copy_n(template_.data(), template_.size(), payload.data());
         write_packet(payload, options_.security.layout(), {next_, token, estimate, ssid_});
         options_.security.sign(payload);
     }
