@@ -7,7 +7,7 @@ import subprocess
 
 import pytest
 
-from netlab import SRPMCTL, SRPMD, TOP, Srpmd, has_delay, run
+from netlab import BUILD, SRPMCTL, SRPMD, TOP, Srpmd, has_delay, run
 from netlab.vm import CHANNEL, VirtualMachine
 
 pytestmark = pytest.mark.xdist_group('installed')  # they share the package
@@ -39,8 +39,9 @@ def test_package_is_whole_and_clean(package, tmp_path):
 
 
 # The first process of the virtual machine. What it installs and removes stays in that machine's memory.
+# Hiding the build also keeps its kernel modules from systemd, which empties /tmp.
 BOOT = '''
-mount -t tmpfs tmpfs {top} && rm -f /usr/bin/clang* && dpkg -i {package} || exit
+mount -t tmpfs tmpfs {build} && mount -t tmpfs tmpfs {top} && rm -f /usr/bin/clang* && dpkg -i {package} || exit
 cp {trial} /run/trial && mkdir -p /run/systemd/system
 printf '[Service]\\nExecStart=/bin/bash -x /run/trial\\nStandardOutput=tty\\n' >/run/systemd/system/trial.service
 exec /lib/systemd/systemd --unit=trial.service
@@ -77,7 +78,7 @@ def test_service_does_the_main_job_under_systemd(package, lab):
     trial = lab.path('trial')
     trial.write_text(TRIAL)
     machine = VirtualMachine('export PATH=/usr/sbin:/usr/bin; ' + BOOT.format(
-        top=shlex.quote(str(TOP)), package=shlex.quote(package), trial=trial), 600)
+        build=shlex.quote(str(BUILD)), top=shlex.quote(str(TOP)), package=shlex.quote(package), trial=trial), 600)
     try:
         report = machine.channel.receive()
     except OSError as error:
