@@ -22,7 +22,7 @@ void check_exact(const Measurement& window, uint32_t strays = 0) {
     CHECK(window.received == 100);
     CHECK(window.lost == 0);
     CHECK(all_are(window.values[delay][round_trip], 100, 10'000));
-    CHECK(std::accumulate(window.discarded.begin(), window.discarded.end(), 0U) == strays);
+    CHECK(std::accumulate(window.discarded.begin(), window.discarded.end(), uint64_t{0}) == strays);
 }
 
 void check_unusable(const Measurement& window, Discard reason) {
