@@ -181,10 +181,10 @@ HostPort parse_host_port(std::string_view text) {
         host = host.substr(1, host.size() - 2);
         valid = Address::parse(host).has_value();
     }
-    const auto port = colon == npos ? std::nullopt : digits(bare.substr(colon + 1), UINT16_MAX);
-    if (!valid || host.empty() || port.value_or(0) == 0)
+    const auto port = colon == npos ? 0 : digits(bare.substr(colon + 1), UINT16_MAX).value_or(0);
+    if (!valid || host.empty() || port == 0)
         refuse(text, "is not HOST:PORT with a port from 1 to 65535, such as 127.0.0.1:9862 or [::1]:9862");
-    return {std::string(host), static_cast<uint16_t>(*port)};
+    return {std::string(host), static_cast<uint16_t>(port)};
 }
 
 decltype(bgpls::RoundTripCodes::types) parse_round_trip_tlvs(std::string_view text) {

@@ -19,7 +19,7 @@ double advertisements(const Bench& bench) {
     return static_cast<double>(bench.decisions.size());
 }
 
-const Decision& first_where(const Bench& bench, const std::function<bool(const Decision&)>& holds) {
+Decision first_where(const Bench& bench, const std::function<bool(const Decision&)>& holds) {
     const auto found = std::ranges::find_if(bench.decisions, holds);
     REQUIRE(found != bench.decisions.end());
     return *found;
@@ -98,7 +98,7 @@ TEST_CASE("loss of 5 % is advertised within a minute") {
         const Duration begins = 10min + phase;
         Bench bench(test_settings());
         bench.probe({[&](Duration time) { return Conditions{.loss_percent = time < begins ? 0.0 : 5.0}; }}, 2h, seed);
-        const Decision& told = first_where(bench, [](const Decision& decision) { return decision.loss() > 2; });
+        const Decision told = first_where(bench, [](const Decision& decision) { return decision.loss() > 2; });
         CHECK(told.time <= begins + 60s);
         CHECK(told.reason == Reason::accelerated);
         CHECK(std::abs(bench.decisions.back().loss() - 5) < 1);
@@ -133,7 +133,7 @@ TEST_CASE("a death is advertised as soon as liveness says so, and a return after
             20min, seed);
         REQUIRE(bench.changes.size() == 3);
         CHECK(bench.changes[1].time <= dies + 5 * 100ms + 1s);
-        const Decision& death = first_where(bench, is_dead);
+        const Decision death = first_where(bench, is_dead);
         CHECK(death.time == bench.changes[1].time);
         CHECK(death.reason == Reason::liveness);
         CHECK(bench.at(death.time - 1ns).loss() < 1);
