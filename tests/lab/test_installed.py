@@ -34,8 +34,10 @@ def test_package_is_whole_and_clean(package, tmp_path):
                  'srpmd/config.schema.json', 'srpmd/telemetry.schema.json', 'bash-completion/completions/srpmctl']:
         assert (tmp_path / 'usr/share' / file).stat().st_size > 0
     run(tmp_path / 'usr/sbin/srpmd', '--check', '--config', tmp_path / 'usr/share/doc/srpmd/examples/srpmd.json')
-    run('systemd-analyze', 'security', '--offline=true', '--threshold=29',
-        tmp_path / 'lib/systemd/system/srpmd.service')
+    [unit] = tmp_path.glob('**/lib/systemd/system/srpmd.service')  # under /usr since Debian 13
+    run('systemd-analyze', 'security', '--offline=true', '--threshold=29', unit)
+    # debhelper writes this only if the unit is where it looks.
+    assert "deb-systemd-helper enable 'srpmd.service'" in run('dpkg-deb', '--info', package, 'postinst').stdout
 
 
 # The first process of the virtual machine. What it installs and removes stays in that machine's memory.
