@@ -68,7 +68,7 @@ def test_change_of_delay_is_advertised(lab, reason, settings):
     collector.measured_route()
     net.north_link.delay(200)
     collector.measured_route(lambda route: north(route)['round_trip']['avg_us'] > 150_000)
-    assert head.events('advertisement', reason=reason)
+    head.expect('advertisement', reason=reason)  # another thread writes it, so the route may arrive first
 
 
 def test_delay_anomaly_sets_and_clears_the_a_bit(lab):

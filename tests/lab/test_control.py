@@ -36,7 +36,7 @@ def test_show_says_what_is_measured_and_why_the_rest_is_not(net):
     [path] = headend.show('policies')['candidate_paths']
     north, south, nowhere = path['segment_lists']
     assert (path['policy'], path['active']) == ('gold', True)
-    assert path['last_advertisement']['reason'] in {event['reason'] for event in headend.events('advertisement')}
+    headend.expect('advertisement', reason=path['last_advertisement']['reason'])
     assert (north['state'], north['measured']['timestamps']) == ('up', 'ebpf')
     headend.window('north', lambda window: window['round_trip']['p99_us'] ==
                    round(north['measured']['round_trip']['p99_us'], 3))
