@@ -1,8 +1,12 @@
 """Real SRv6 behaviors and label switching carry the probes through netem delays, stamped on clsact."""
+import platform
+
 import pytest
 
 from netlab import Capture, Diamond, Srpmd, probe
 
+# Debian 12's kernel has no TCX, so there srpmd must fall back to clsact by itself.
+ATTACH = 'clsact' if tuple(map(int, platform.release().split('.')[:2])) >= (6, 6) else 'auto'
 NORTH_MS, SOUTH_MS = 20, 60
 TIMERS = {'probe_interval': '100ms', 'probe_timeout': '5s', 'window': '1s', 'threshold': '0%'}
 
@@ -14,9 +18,9 @@ def about(ms):
 
 def advertise(net, policies):
     """Starts the programs. Each policy is a color's endpoint and list."""
-    net.reflector()
+    net.reflector('--attach', ATTACH)
     collector = net.collector()
-    head = net.headend(neighbors=[net.neighbor()], source=[net.head.ipv6, net.head.ipv4], **TIMERS,
+    head = net.headend(neighbors=[net.neighbor()], source=[net.head.ipv6, net.head.ipv4], attach=ATTACH, **TIMERS,
                        policies=[{'color': color, 'name': f'color{color}', **each} for color, each in policies.items()])
     return head, collector
 
