@@ -22,6 +22,8 @@ class Frr:
             f'/usr/lib/frr/{name}', '--vty_socket', self.folder, '--vty_port', 0, '--socket', self.folder / 'zserv',
             '--pid_file', self.folder / f'{name}.pid', '--config_file', self.folder / f'{name}.conf', '--log', 'stdout')
         daemon.wait_for((self.folder / f'{name}.vty').exists, 'its vty socket')
+        if name == 'zebra':  # FRR 10 listens for its clients later, and pathd refuses labels until it has connected
+            daemon.wait_for(lambda: self.host.run('ss', '-Hlx', 'src', self.folder / 'zserv').stdout, 'its API socket')
 
     def vtysh(self, *commands):
         return run('vtysh', '--vty_socket', self.folder, '--config_dir', self.folder,
