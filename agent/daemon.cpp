@@ -32,8 +32,9 @@ private:
 };
 
 /// Loads the eBPF programs, then gives up what only that needed. It comes before any thread, which would keep it all.
-std::unique_ptr<probe::Datapath> load_and_drop(host::Network& network, host::Clock& clock, const Config& config) {
-    auto datapath = probe::load_datapath(network, clock, config.timestamps, config.attach);
+std::unique_ptr<probe::Datapath> load_and_drop(Loop& loop, host::Network& network, host::Clock& clock,
+                                               const Config& config) {
+    auto datapath = probe::load_datapath(loop, network, clock, config.timestamps, config.attach);
     keep_only_capabilities(true, true, datapath != nullptr, true);
     return datapath;
 }
@@ -97,6 +98,8 @@ private:
     std::optional<SequenceFile> sequence_;
     discover::Discovery discovery_{
         loop_,
+        network_,
+        prober_,
         {[this](const std::string& source, config::CandidatePath path) { table_.offer(source, std::move(path)); },
          [this](const std::string& source, const bgpls::PathKey& key) { table_.retract(source, key); }}};
     Speaker speaker_;
@@ -115,7 +118,7 @@ Daemon::Daemon(const Arguments& arguments, Config config)
     : arguments_(arguments),
       state_lock_(claim_state_dir(config)),
       control_(serve_control(config)),
-      datapath_(load_and_drop(network_, clock_, config)),
+      datapath_(load_and_drop(loop_, network_, clock_, config)),
       speaker_(loop_, {[this](const Address& neighbor, std::string_view state, const std::string& reason) {
                            telemetry_->write(telemetry::neighbor(pipeline_.time_of_day(), neighbor, state, reason));
                        },

@@ -19,30 +19,21 @@ struct {
     __uint(max_entries, SRPMD_RING_SIZE);
 } events SEC(".maps");
 
-struct {
-    __uint(type, BPF_MAP_TYPE_HASH);
-    __uint(map_flags, BPF_F_NO_PREALLOC);
-    __uint(max_entries, 16384);
-    __type(key, struct srpmd_address);
-    __type(value, __u8);
-} local_addresses SEC(".maps");
+/// User space fills these, and they take memory only for what they hold.
+#define TABLE(name, kind, size, key_type, value_type)                                                                  \
+    struct {                                                                                                           \
+        __uint(type, kind);                                                                                            \
+        __uint(map_flags, BPF_F_NO_PREALLOC);                                                                          \
+        __uint(max_entries, size);                                                                                     \
+        __type(key, key_type);                                                                                         \
+        __type(value, value_type);                                                                                     \
+    } name SEC(".maps")
 
-struct {
-    __uint(type, BPF_MAP_TYPE_LPM_TRIE);
-    __uint(map_flags, BPF_F_NO_PREALLOC);
-    __uint(max_entries, 65536);
-    __type(key, struct srpmd_prefix);
-    __type(value, __u8);
-} allowed_sources SEC(".maps");
-
-/// By ifindex: where the reflector leaves every probe to the kernel.
-struct {
-    __uint(type, BPF_MAP_TYPE_HASH);
-    __uint(map_flags, BPF_F_NO_PREALLOC);
-    __uint(max_entries, 16384);
-    __type(key, __u32);
-    __type(value, __u8);
-} exempt_links SEC(".maps");
+TABLE(local_addresses, BPF_MAP_TYPE_HASH, 16384, struct srpmd_local_address, __u8);
+TABLE(local_sids, BPF_MAP_TYPE_LPM_TRIE, 65536, struct srpmd_locator, struct srpmd_sid);
+TABLE(allowed_sources, BPF_MAP_TYPE_LPM_TRIE, 65536, struct srpmd_prefix, __u8);
+TABLE(link_vrfs, BPF_MAP_TYPE_HASH, 16384, __u32, __u32);                         ///< by ifindex, for links in a VRF
+TABLE(own_addresses, BPF_MAP_TYPE_HASH, 4096, __u32, struct srpmd_own_addresses); ///< by VRF
 
 struct {
     __uint(type, BPF_MAP_TYPE_PERCPU_ARRAY);

@@ -9,9 +9,13 @@
 #include <linux/ip.h>
 #include <linux/ipv6.h>
 #include <linux/pkt_cls.h>
+#include <linux/udp.h>
 
 // TCX knows no verdict for a packet that was consumed, so that is a drop too.
 enum { NEXT_PROGRAM = TC_ACT_UNSPEC, CONSUME = TC_ACT_SHOT };
+enum { LOOPBACK_IFINDEX = 1 };
+
+#define UDP_CHECKSUM(datagram) ((datagram)->udp + offsetof(struct udphdr, check))
 
 union ip_header {
     struct iphdr v4;
@@ -23,6 +27,8 @@ struct envelope {
     union ip_header header;
     struct srpmd_address source;
     struct srpmd_address destination;
+    __u32 vrf;  ///< in which it arrived
+    bool local; ///< the destination is an address of that VRF
 };
 
 static __always_inline __u16 fold(__u32 sum) {
@@ -54,8 +60,16 @@ static __always_inline bool read_envelope(struct __sk_buff* skb, const struct da
     return sum_of(header, IPV4_SIZE) == 0xffff;
 }
 
-static __always_inline bool is_local(const struct srpmd_address* address) {
-    return bpf_map_lookup_elem(&local_addresses, address);
+static __always_inline bool is_local(__u32 vrf, const struct srpmd_address* address) {
+    const struct srpmd_local_address key = {vrf, *address};
+    return bpf_map_lookup_elem(&local_addresses, &key);
+}
+
+static __always_inline void locate(struct __sk_buff* skb, struct envelope* envelope) {
+    const __u32 ifindex = skb->ifindex;
+    const __u32* vrf = bpf_map_lookup_elem(&link_vrfs, &ifindex);
+    envelope->vrf = vrf ? *vrf : 0;
+    envelope->local = is_local(envelope->vrf, &envelope->destination);
 }
 
 /// Takes the one label off an Ethernet frame, as a kernel with MPLS input enabled would.

@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
-// Finds the UDP datagram behind MPLS labels, an SRH or an outer IPv6 header. Every packet that arrives comes through
+// Finds the UDP datagram behind MPLS labels, SRHs and outer IPv6 headers. Every packet that arrives comes through
 // here, so it reads only the words that lead to the ports.
 #pragma once
 
@@ -14,6 +14,7 @@
 
 enum {
     MAX_LABELS = 40, ///< 32 segments, with room for entropy and explicit null labels
+    MAX_TUNNELS = 3, ///< a list's own outer header, and two of binding SIDs
     LABEL_SIZE = 4,
     IPV4_SIZE = 20,
     IPV6_SIZE = 40,
@@ -31,8 +32,9 @@ struct datagram {
     __u32 source_port;
     __u32 destination_port;
     __u32 checksum;
-    __u32 segments_left;
-    bool v6; ///< of `ip`
+    __u32 segments_left; ///< not 0 if any SRH has some
+    __u32 tunnels;       ///< the IP headers before `ip`
+    bool v6;             ///< of `ip`
     bool labelled;
     bool explicit_null; ///< it is the only label
 };
@@ -115,19 +117,23 @@ static __always_inline bool parse(struct reader* in, __u64 link_size, struct dat
     if (!read_ip(in, offset, v6, &layer))
         return false;
     found->outer = found->ip = offset;
-    found->segments_left = 0;
+    found->segments_left = found->tunnels = 0;
     const __u64 end = layer.end;
-    if (v6 && layer.protocol == IPPROTO_ROUTING) { // RFC 8754 section 2
-        const __u32 srh = word_at(in, layer.payload);
-        if ((srh >> 8 & 0xff) != SEGMENT_ROUTING)
-            return false;
-        found->segments_left = srh & 0xff;
-        layer.protocol = srh >> 24;
-        layer.payload += SRH_SIZE + (srh >> 16 & 0xff) * 8;
-    }
-    if (v6 && (layer.protocol == IPPROTO_IPV6 || layer.protocol == IPPROTO_IPIP)) {
+#pragma unroll
+    for (int tunnels = 1; v6; ++tunnels) {
+        if (layer.protocol == IPPROTO_ROUTING) { // RFC 8754 section 2
+            const __u32 srh = word_at(in, layer.payload);
+            if ((srh >> 8 & 0xff) != SEGMENT_ROUTING)
+                return false;
+            found->segments_left |= srh & 0xff;
+            layer.protocol = srh >> 24;
+            layer.payload += SRH_SIZE + (srh >> 16 & 0xff) * 8;
+        }
+        if (tunnels > MAX_TUNNELS || (layer.protocol != IPPROTO_IPV6 && layer.protocol != IPPROTO_IPIP))
+            break;
         v6 = layer.protocol == IPPROTO_IPV6;
         found->ip = layer.payload;
+        found->tunnels = tunnels;
         if (!read_ip(in, layer.payload, v6, &layer) || layer.end != end)
             return false;
     }

@@ -7,8 +7,8 @@
 #include <bpf/bpf.h>
 #include <cstring>
 #include <linux/capability.h>
+#include <map>
 #include <numeric>
-#include <set>
 #include <string>
 #include <sys/socket.h>
 #include <sys/syscall.h>
@@ -77,37 +77,51 @@ srpmd_bpf* load() {
          error);
 }
 
-/// A map that is used as a set.
-template <typename Key>
-class KeySet {
+/// A kernel map, and a copy of what it holds.
+template <typename Key, typename Value = uint8_t>
+class Table {
 public:
-    explicit KeySet(const bpf_map* map) : fd_(bpf_map__fd(map)) {}
+    explicit Table(const bpf_map* map) : fd_(bpf_map__fd(map)) {}
 
-    /// Adds before it removes, so that what both sets cover is covered throughout.
-    bool assign(const std::vector<Key>& keys) {
-        Keys wanted(keys.begin(), keys.end());
-        const uint8_t present = 1;
-        const size_t refused = std::erase_if(wanted, [&](const Key& key) {
-            return !held_.contains(key) && bpf_map_update_elem(fd_, &key, &present, BPF_ANY) != 0;
+    /// Adds before it removes, so that what both tables cover is covered throughout.
+    bool assign(const Programs::Entries<Key, Value>& entries) {
+        Copy wanted(entries.begin(), entries.end());
+        const size_t refused = std::erase_if(wanted, [&](const auto& entry) {
+            const auto held = held_.find(entry.first);
+            return (held == held_.end() || compare(held->second, entry.second) != 0) &&
+                   bpf_map_update_elem(fd_, &entry.first, &entry.second, BPF_ANY) != 0;
         });
-        for (const Key& key : held_)
+        for (const auto& [key, value] : held_)
             if (!wanted.contains(key))
                 bpf_map_delete_elem(fd_, &key);
         held_ = std::move(wanted);
         return refused == 0;
     }
 
+    /// For a map that is used as a set.
+    bool assign(const std::vector<Key>& keys) {
+        Programs::Entries<Key, Value> entries;
+        entries.reserve(keys.size());
+        for (const Key& key : keys)
+            entries.emplace_back(key, 1);
+        return assign(entries);
+    }
+
 private:
+    template <typename T>
+    static int compare(const T& a, const T& b) {
+        return std::memcmp(&a, &b, sizeof(T));
+    }
     struct ByOctets {
-        bool operator()(const Key& a, const Key& b) const { return std::memcmp(&a, &b, sizeof(Key)) < 0; }
+        bool operator()(const Key& a, const Key& b) const { return compare(a, b) < 0; }
     };
-    using Keys = std::set<Key, ByOctets>;
+    using Copy = std::map<Key, Value, ByOctets>;
 
     int fd_;
-    Keys held_;
+    Copy held_;
 };
 
-/// The trie takes prefixes that differ only past their length for one key, so KeySet must too.
+/// The trie takes prefixes that differ only past their length for one key, so Table must too.
 srpmd_prefix without_host_bits(srpmd_prefix prefix) {
     auto* const octets = reinterpret_cast<uint8_t*>(&prefix.address);
     for (size_t bit = prefix.length; bit < 8 * sizeof(prefix.address); ++bit)
@@ -122,9 +136,11 @@ struct Programs::State {
     std::unique_ptr<ring_buffer, decltype(&ring_buffer__free)> ring{
         ring_buffer__new(bpf_map__fd(skeleton->maps.events), on_event, this, nullptr), ring_buffer__free};
     srpmd_settings& settings = skeleton->bss->settings;
-    KeySet<srpmd_address> local_addresses{skeleton->maps.local_addresses};
-    KeySet<srpmd_prefix> allowed_sources{skeleton->maps.allowed_sources};
-    KeySet<uint32_t> exempt_links{skeleton->maps.exempt_links};
+    Table<srpmd_local_address> local_addresses{skeleton->maps.local_addresses};
+    Table<srpmd_locator, srpmd_sid> local_sids{skeleton->maps.local_sids};
+    Table<srpmd_prefix> allowed_sources{skeleton->maps.allowed_sources};
+    Table<uint32_t, uint32_t> link_vrfs{skeleton->maps.link_vrfs};
+    Table<uint32_t, srpmd_own_addresses> own_addresses{skeleton->maps.own_addresses};
     Events* events = nullptr;
     size_t events_left = 0;
     uint64_t losses_told = 0;
@@ -182,12 +198,12 @@ void Programs::set_clock(const srpmd_clock& clock) {
     publish(state_->settings.current_clock, spare);
 }
 
-void Programs::set_own_ipv4(uint32_t address) {
-    publish(state_->settings.own_ipv4, address);
+bool Programs::set_local_addresses(const std::vector<srpmd_local_address>& addresses) {
+    return state_->local_addresses.assign(addresses);
 }
 
-bool Programs::set_local_addresses(const std::vector<srpmd_address>& addresses) {
-    return state_->local_addresses.assign(addresses);
+bool Programs::set_local_sids(const Entries<srpmd_locator, srpmd_sid>& sids) {
+    return state_->local_sids.assign(sids);
 }
 
 bool Programs::set_allowed_sources(const std::vector<srpmd_prefix>& prefixes) {
@@ -196,8 +212,12 @@ bool Programs::set_allowed_sources(const std::vector<srpmd_prefix>& prefixes) {
     return state_->allowed_sources.assign(keys);
 }
 
-bool Programs::set_exempt_links(const std::vector<uint32_t>& ifindexes) {
-    return state_->exempt_links.assign(ifindexes);
+bool Programs::set_link_vrfs(const Entries<uint32_t, uint32_t>& vrfs) {
+    return state_->link_vrfs.assign(vrfs);
+}
+
+bool Programs::set_own_addresses(const Entries<uint32_t, srpmd_own_addresses>& addresses) {
+    return state_->own_addresses.assign(addresses);
 }
 
 int Programs::events_fd() const {

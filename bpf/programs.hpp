@@ -37,13 +37,16 @@ public:
     /// With `answering` off, probes only lose an explicit null label or a destination in 127/8. Port 0 is for none.
     void serve_reflector(uint16_t port, bool answering, uint32_t max_rate);
     void set_clock(const srpmd_clock& clock);
-    /// In network order.
-    void set_own_ipv4(uint32_t address);
 
-    // Each replaces a set, and returns false if not all of it fits.
-    bool set_local_addresses(const std::vector<srpmd_address>& addresses);
+    template <typename Key, typename Value>
+    using Entries = std::vector<std::pair<Key, Value>>;
+
+    // Each replaces a table of shared.h, and returns false if not all of it fits.
+    bool set_local_addresses(const std::vector<srpmd_local_address>& addresses);
+    bool set_local_sids(const Entries<srpmd_locator, srpmd_sid>& sids);
     bool set_allowed_sources(const std::vector<srpmd_prefix>& prefixes);
-    bool set_exempt_links(const std::vector<uint32_t>& ifindexes);
+    bool set_link_vrfs(const Entries<uint32_t, uint32_t>& vrfs);
+    bool set_own_addresses(const Entries<uint32_t, srpmd_own_addresses>& addresses);
 
     /// Readable when there are events, if wake-ups are on, as they are at first.
     int events_fd() const;

@@ -5,13 +5,10 @@
 
 #include "packet.h"
 
-#include <linux/udp.h>
-
-enum { AF_INET = 2, AF_INET6 = 10, LOOPBACK_IFINDEX = 1, REPLY_TTL = 255, DSCP_MASK = 0xfc };
+enum { AF_INET = 2, AF_INET6 = 10, REPLY_TTL = 255, DSCP_MASK = 0xfc };
 enum { Z_BIT = 0x4000, EXTRA_PADDING = 1, RETURN_PATH = 10, CONTROL_CODE = 1, TLV_HEADER_SIZE = 4 };
 
 #define SECOND 1000000000ULL
-#define UDP_CHECKSUM(datagram) ((datagram)->udp + offsetof(struct udphdr, check))
 
 /// The base of a reply. A probe has the first four fields, then zeros.
 struct stamp {
@@ -97,7 +94,7 @@ static __always_inline bool read_tlvs(struct __sk_buff* skb, const struct datagr
                  !bpf_skb_load_bytes(skb, start + TLV_HEADER_SIZE, sub, sizeof(sub)) &&
                  (bpf_ntohl(sub[0]) & 0xffffff) == (CONTROL_CODE << 16 | sizeof(sub[1])) && bpf_ntohl(sub[1]) & 1)
             tlvs->same_link = offset;
-        else
+        else if (i > 0 || header != bpf_htonl(SRPMD_STEERED_TRAFFIC)) // segments.h has acted on that one
             return false;
         offset += TLV_HEADER_SIZE + length;
     }
@@ -108,7 +105,8 @@ static __always_inline bool read_tlvs(struct __sk_buff* skb, const struct datagr
 static __always_inline bool find_route(struct __sk_buff* skb, const struct datagram* probe,
                                        const struct envelope* envelope, struct bpf_fib_lookup* route) {
     route->family = probe->v6 ? AF_INET6 : AF_INET;
-    route->ifindex = LOOPBACK_IFINDEX; // routing rules see a packet of this host's own, as they do from the socket
+    // Routing rules see a packet of this host's own, as they do from the socket.
+    route->ifindex = envelope->vrf ? envelope->vrf : LOOPBACK_IFINDEX;
     route->l4_protocol = IPPROTO_UDP;
     route->sport = bpf_htons(probe->destination_port);
     route->dport = bpf_htons(probe->source_port);
@@ -257,17 +255,16 @@ static __always_inline int answer(struct __sk_buff* skb, __u64 link_size, struct
 
 static __noinline int receive_probe(struct __sk_buff* skb, __u64 link_size, struct datagram* probe,
                                     const struct envelope* envelope, __u64 now) {
-    const __u32 ifindex = skb->ifindex;
-    if (probe->segments_left || probe->ip != probe->outer ||
-        (probe->labelled && !(link_size && probe->explicit_null)) || bpf_map_lookup_elem(&exempt_links, &ifindex))
+    if (probe->segments_left || probe->ip != probe->outer || (probe->labelled && !(link_size && probe->explicit_null)))
         return NEXT_PROGRAM;
-    const __be32 own_ipv4 = settings.own_ipv4;
     const bool for_any_node = !probe->v6 && bpf_ntohl(envelope->destination.words[0]) >> 24 == 127;
-    if (for_any_node ? !own_ipv4 : !is_local(&envelope->destination))
+    const struct srpmd_own_addresses* own = for_any_node ? bpf_map_lookup_elem(&own_addresses, &envelope->vrf) : NULL;
+    const __be32 own_ipv4 = own ? own->ipv4 : 0;
+    if (for_any_node ? !own_ipv4 : !envelope->local)
         return NEXT_PROGRAM;
-    // The loopback device carries this host's own traffic, and what the kernel has popped its last label from.
-    if (ifindex == LOOPBACK_IFINDEX &&
-        !(for_any_node && is_ordinary(&envelope->source) && !is_local(&envelope->source)))
+    // A loopback or VRF device carries this host's own traffic, and what the kernel has popped its last label from.
+    if ((skb->ifindex == LOOPBACK_IFINDEX || skb->ifindex == envelope->vrf) &&
+        !(for_any_node && is_ordinary(&envelope->source) && !is_local(envelope->vrf, &envelope->source)))
         return NEXT_PROGRAM;
     if (link_size && probe->labelled && !pop_label(skb, probe))
         return CONSUME;

@@ -31,9 +31,9 @@ static __always_inline void report_departure(struct __sk_buff* skb, const struct
     report(&departure, sizeof(departure));
 }
 
-static __always_inline bool is_local_ipv6_at(struct __sk_buff* skb, __u32 offset) {
+static __always_inline bool is_local_ipv6_at(struct __sk_buff* skb, __u32 vrf, __u32 offset) {
     struct srpmd_address address = {.v6 = true};
-    return !bpf_skb_load_bytes(skb, offset, address.words, sizeof(address.words)) && is_local(&address);
+    return !bpf_skb_load_bytes(skb, offset, address.words, sizeof(address.words)) && is_local(vrf, &address);
 }
 
 /// `payload` is whole, and followed by zeros.
@@ -57,8 +57,8 @@ static __noinline int receive_reply(struct __sk_buff* skb, __u64 link_size, stru
                                     const struct envelope* envelope, __u64 now) {
     const bool tunnelled = reply->ip != reply->outer;
     // While segments are left, the destination is the first entry of the SRH.
-    if (reply->segments_left && !tunnelled ? !is_local_ipv6_at(skb, reply->ip + IPV6_SIZE + SRH_SIZE)
-                                           : !is_local(&envelope->destination))
+    if (reply->segments_left && !tunnelled ? !is_local_ipv6_at(skb, envelope->vrf, reply->ip + IPV6_SIZE + SRH_SIZE)
+                                           : !envelope->local)
         return NEXT_PROGRAM;
 
     struct srpmd_arrival arrival;
@@ -73,8 +73,10 @@ static __noinline int receive_reply(struct __sk_buff* skb, __u64 link_size, stru
     if (bpf_skb_load_bytes(skb, reply->udp + UDP_SIZE, arrival.payload, size))
         return NEXT_PROGRAM;
 
-    const bool finished = !reply->segments_left && (!reply->labelled || reply->explicit_null) &&
-                          (!tunnelled || is_local_ipv6_at(skb, reply->outer + offsetof(struct ipv6hdr, daddr)));
+    const bool finished =
+        !reply->segments_left && (!reply->labelled || reply->explicit_null) &&
+        (!tunnelled ||
+         (reply->tunnels == 1 && is_local_ipv6_at(skb, envelope->vrf, reply->outer + offsetof(struct ipv6hdr, daddr))));
     const bool whole = reply->payload_size <= SRPMD_MAX_PAYLOAD && !skb->gso_size;
     const bool taken = finished && whole && checksum_is_good(reply, envelope, arrival.payload);
     arrival.event.time = now;

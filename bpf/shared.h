@@ -22,6 +22,44 @@ struct srpmd_prefix {
     struct srpmd_address address;
 };
 
+/// A VRF is known by the index of its device, and the default one by 0.
+struct srpmd_local_address {
+    __u32 vrf;
+    struct srpmd_address address;
+};
+
+/// One address of a VRF in each family, or zeros. It replaces a destination that the kernel would not deliver to.
+struct srpmd_own_addresses {
+    __be32 ipv4;
+    __be32 ipv6[4];
+};
+
+/// The prefix of a local SID, as a key of an LPM trie: its length also counts the 32 bits of `vrf`.
+struct srpmd_locator {
+    __u32 length;
+    __u32 vrf;
+    __be32 words[4];
+};
+
+enum srpmd_behavior {
+    SRPMD_LEADS_ON,     ///< to another node, as End.X, a binding SID or a more specific route does
+    SRPMD_END,          ///< goes on to the next segment
+    SRPMD_DECAPSULATES, ///< a service SID
+};
+
+struct srpmd_sid {
+    __u8 behavior;
+    __u8 block; ///< with `csid`, the octets of the NEXT-CSID flavor; else 0
+    __u8 csid;
+    __u8 takes_ipv4; ///< it decapsulates this family
+    __u8 takes_ipv6;
+    __u8 same_table; ///< and routes it in the table in which it arrived
+};
+
+/// The first two words of the Steered Traffic TLV.
+#define SRPMD_STEERED_TRAFFIC 0x80fc0008U
+#define SRPMD_ENTERPRISE 32473U
+
 /// How to tell the time in one timestamp format.
 struct srpmd_timescale {
     __u64 epoch_offset; ///< nanoseconds to add to the monotonic clock
@@ -41,7 +79,6 @@ struct srpmd_settings {
     __u32 reflector_port; ///< 0 for no reflector
     __u32 answering;      ///< else every probe is for the reflector's socket
     __u32 reply_spacing;  ///< nanoseconds a reply at the highest rate
-    __be32 own_ipv4;      ///< replaces a destination in 127/8; 0 for none
     __u32 current_clock;  ///< the other one is written, then made current
     struct srpmd_clock clocks[2];
 };

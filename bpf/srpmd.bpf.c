@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: MIT OR GPL-2.0-only
 // The tc programs: one for each direction, on devices with an Ethernet header and on bare ones.
 #include "reflector.h"
+#include "segments.h"
 #include "sender.h"
 
 #include <linux/if_packet.h>
@@ -10,6 +11,7 @@ char licence[] SEC("license") = "Dual MIT/GPL";
 struct headers {
     struct datagram datagram;
     struct envelope envelope;
+    struct cursor cursor;
 };
 
 /// Holds the headers of the packet in hand. The stack is too small, and the verifier would check what follows the
@@ -48,6 +50,9 @@ static __noinline int receive(struct __sk_buff* skb, __u64 link_size) {
     if (!found || !parse(&in, link_size, &found->datagram) || !is_our_port(found->datagram.destination_port) ||
         !read_envelope(skb, &found->datagram, &found->envelope))
         return NEXT_PROGRAM;
+    locate(skb, &found->envelope);
+    if (!follow_own_sids(skb, link_size, &found->cursor, &found->datagram, &found->envelope))
+        return CONSUME;
     if (found->datagram.destination_port == settings.reply_port)
         return receive_reply(skb, link_size, &found->datagram, &found->envelope, now);
     return receive_probe(skb, link_size, &found->datagram, &found->envelope, now);

@@ -26,50 +26,42 @@ uint16_t checksum(uint32_t total) {
     return static_cast<uint16_t>(~(total + (total >> 16)));
 }
 
-bool is_zero(View octets) {
-    return std::ranges::all_of(octets, [](uint8_t octet) { return octet == 0; });
-}
-
-/// The CSIDs after the block; none for a SID that has other bits set, and so travels whole.
-std::vector<View> csids_of(const Address& sid, CsidFormat format) {
-    std::vector<View> csids;
-    Reader in = Reader(sid.bytes()).skip(format.block);
-    for (Reader next = in; !is_zero(next.take(format.csid));)
-        csids.push_back(in.take(format.csid));
-    return is_zero(in.rest()) ? csids : std::vector<View>();
-}
-
 /// The last SID is the destination, or is a container whose last CSID is.
 bool ends_at_destination(const Encapsulation& path) {
-    const Address& last = path.sids.back();
-    const std::vector<View> csids = path.csid ? csids_of(last, *path.csid) : std::vector<View>();
-    if (csids.empty())
-        return last == path.destination;
-    Bytes final_sid;
-    Writer(final_sid).bytes(last.bytes().first(path.csid->block)).bytes(csids.back());
-    final_sid.resize(sid_size);
-    return Address::from(final_sid) == path.destination;
+    const Container last(path.sids.back(), path.csid.value_or(CsidFormat()));
+    return (path.csid && last.size() > 0 ? last.part(last.size() - 1) : path.sids.back()) == path.destination;
+}
+
+/// RFC 8200 section 8.1 and RFC 9800 section 6.5: the destination is as the last node sees it.
+uint32_t pseudo_header_sum(const Encapsulation& path, size_t udp_length) {
+    return sum(path.source.bytes()) + sum(path.destination.bytes()) + IPPROTO_UDP + udp_length;
 }
 
 void write_ip(Writer& out, const Address& source, const Address& destination, uint8_t dscp, uint8_t protocol,
-              size_t length) {
+              size_t length, uint16_t identification = 0) {
     if (destination.is_v6()) {
         out.u32(6U << 28 | dscp << 22).u16(length).u8(protocol).u8(ttl);
     } else {
         constexpr uint16_t dont_fragment = 0x4000;
-        out.u8(0x45).u8(dscp << 2).u16(ipv4_size + length).u16(0).u16(dont_fragment).u8(ttl).u8(protocol).u16(0);
+        out.u8(0x45).u8(dscp << 2).u16(ipv4_size + length).u16(identification).u16(dont_fragment);
+        out.u8(ttl).u8(protocol).u16(0);
     }
     out.bytes(source.bytes()).bytes(destination.bytes());
 }
 
+size_t srh_size(const Tunnel& route) {
+    const size_t entries = route.sids.size() - (route.reduced ? 1 : 0);
+    return entries == 0 ? 0 : 8 + entries * sid_size;
+}
+
 /// An IPv6 header and its SRH (RFC 8754 section 2), which holds the SIDs last first.
-void write_srv6(Writer& out, const Encapsulation& path, const std::vector<Address>& sids, uint8_t protocol,
-                size_t length) {
-    const Address source = path.outer_source.value_or(path.source);
-    const size_t entries = sids.size() - (path.reduced ? 1 : 0);
+void write_srv6(Writer& out, const Tunnel& route, uint8_t dscp, uint8_t protocol, size_t length) {
+    const auto& [source, sids, reduced] = route;
+    const size_t entries = srh_size(route) / sid_size;
+    write_ip(out, source, sids.front(), dscp, entries == 0 ? protocol : uint8_t{IPPROTO_ROUTING},
+             srh_size(route) + length);
     if (entries == 0)
-        return write_ip(out, source, sids.front(), path.dscp, protocol, length);
-    write_ip(out, source, sids.front(), path.dscp, IPPROTO_ROUTING, 8 + entries * sid_size + length);
+        return;
     out.u8(protocol).u8(2 * entries).u8(segment_routing_type).u8(sids.size() - 1).u8(entries - 1).zeros(3);
     std::for_each_n(sids.rbegin(), entries, [&](const Address& sid) { out.bytes(sid.bytes()); });
 }
@@ -103,37 +95,6 @@ std::optional<uint8_t> read_ip(Reader& in, Encapsulation& path) {
 
 } // namespace
 
-std::vector<Address> compress(const std::vector<Address>& sids, CsidFormat format) {
-    std::vector<Address> packed;
-    Bytes open; // the block and the CSIDs of the container being filled
-    const auto close = [&] {
-        if (open.empty())
-            return;
-        open.resize(sid_size);
-        packed.push_back(*Address::from(open));
-        open.clear();
-    };
-    for (const Address& sid : sids) {
-        const View block = sid.bytes().first(format.block);
-        const std::vector<View> csids = csids_of(sid, format);
-        if (csids.empty()) {
-            close();
-            packed.push_back(sid);
-            continue;
-        }
-        // RFC 9800 section 6.2: a SID's node and function stay in one container.
-        if (open.empty() || open.size() + csids.size() * format.csid > sid_size ||
-            !std::equal(block.begin(), block.end(), open.begin())) {
-            close();
-            Writer(open).bytes(block);
-        }
-        for (const View csid : csids)
-            Writer(open).bytes(csid);
-    }
-    close();
-    return packed;
-}
-
 Headers::Headers(const Encapsulation& path, size_t payload_size) : first_hop_(path.destination) {
     Writer out(octets_);
     for (size_t i = 0; i < path.labels.size();
@@ -145,28 +106,38 @@ Headers::Headers(const Encapsulation& path, size_t payload_size) : first_hop_(pa
     outer_ip_ = inner_ip_ = octets_.size();
 
     const size_t udp_length = udp_size + payload_size;
-    const bool v6 = path.destination.is_v6();
     const bool inserted = !path.sids.empty() && !path.outer_source;
-    if (!path.sids.empty()) {
-        std::vector<Address> sids = path.csid ? compress(path.sids, *path.csid) : path.sids;
-        if (inserted && !ends_at_destination(path))
-            sids.push_back(path.destination);
-        first_hop_ = sids.front();
-        if (inserted)
-            write_srv6(out, path, sids, IPPROTO_UDP, udp_length);
-        else
-            write_srv6(out, path, sids, v6 ? IPPROTO_IPV6 : IPPROTO_IPIP, (v6 ? ipv6_size : ipv4_size) + udp_length);
-    }
-    if (!inserted) {
+    std::vector<Tunnel> routes = path.tunnels;
+    if (!path.sids.empty())
+        routes.push_back({path.outer_source.value_or(path.source),
+                          path.csid ? compress(path.sids, *path.csid) : path.sids, path.reduced});
+    if (inserted && !ends_at_destination(path))
+        routes.back().sids.push_back(path.destination);
+
+    const bool v6 = path.destination.is_v6();
+    const uint8_t carried = inserted ? IPPROTO_UDP : v6 ? IPPROTO_IPV6 : IPPROTO_IPIP;
+    size_t length = (inserted ? 0 : v6 ? ipv6_size : ipv4_size) + udp_length;
+    for (const Tunnel& route : routes)
+        length += ipv6_size + srh_size(route);
+    for (const Tunnel& route : routes) {
+        length -= ipv6_size + srh_size(route);
         inner_ip_ = octets_.size();
-        write_ip(out, path.source, path.destination, path.dscp, IPPROTO_UDP, udp_length);
+        write_srv6(out, route, path.dscp, &route == &routes.back() ? carried : uint8_t{IPPROTO_IPV6}, length);
+    }
+    if (!routes.empty())
+        first_hop_ = routes.front().sids.front();
+    if (!inserted) {
+        // The Identification is free, since DF is set (RFC 6864). Holding the sum of the outer source, it shows our
+        // reflector that this is no customer's packet.
+        const uint16_t identification = routes.empty() ? 0 : ~checksum(sum(routes.back().source.bytes()));
+        inner_ip_ = octets_.size();
+        write_ip(out, path.source, path.destination, path.dscp, IPPROTO_UDP, udp_length, identification);
     }
     out.u16(path.source_port).u16(path.destination_port).u16(udp_length).u16(0);
 
     ethertype_ = !path.labels.empty() ? ethertype_mpls : first_hop_.is_v6() ? ethertype_ipv6 : ethertype_ipv4;
     octets_.shrink_to_fit();
-    // RFC 8200 section 8.1 and RFC 9800 section 6.5: the destination as the last node sees it.
-    pseudo_header_sum_ = sum(path.source.bytes()) + sum(path.destination.bytes()) + IPPROTO_UDP + udp_length;
+    pseudo_header_sum_ = pseudo_header_sum(path, udp_length);
 }
 
 void Headers::write(std::span<uint8_t> packet, uint32_t flow) const {
@@ -196,17 +167,23 @@ std::optional<Datagram> dissect(View packet, uint16_t ethertype) {
         bottom = entry & 0x100;
     }
     std::optional<uint8_t> protocol = read_ip(in, path);
-    if (protocol == IPPROTO_IPV6 || protocol == IPPROTO_IPIP) {
+    while (in.ok() && (protocol == IPPROTO_IPV6 || protocol == IPPROTO_IPIP)) {
         path.outer_source = path.source;
         protocol = read_ip(in, path);
     }
+    const View udp = Reader(in).rest();
     path.source_port = in.u16();
     path.destination_port = in.u16();
     const size_t length = in.u16();
-    const View payload = in.skip(2).take(length - udp_size);
+    const uint16_t given = in.u16();
+    const View payload = in.take(length - udp_size);
     if (protocol != IPPROTO_UDP || !in.ok())
         return std::nullopt;
-    return Datagram{std::move(path), payload};
+    const uint32_t pseudo_header = pseudo_header_sum(path, length);
+    const bool intact =
+        given == 0 ? !path.destination.is_v6()
+                   : checksum(sum(udp.first(length), pseudo_header)) == 0 || checksum(pseudo_header) + given == 0xffff;
+    return Datagram{std::move(path), payload, intact};
 }
 
 } // namespace srpmd::stamp

@@ -1,21 +1,19 @@
 // The headers that carry a test packet along an SR path: MPLS labels, IPv6 with an SRH, IP and UDP.
 #pragma once
 
-#include "wire/address.hpp"
+#include "stamp/csid.hpp"
 #include "wire/prefetch.hpp"
 
 namespace srpmd::stamp {
 
-/// The lengths in octets that NEXT-CSID compression works with (RFC 9800 section 4.1).
-struct CsidFormat {
-    size_t block = 4;
-    size_t csid = 2;
+/// A further outer IPv6 header, such as a binding SID adds.
+struct Tunnel {
+    Address source;
+    std::vector<Address> sids;
+    bool reduced = false;
 
-    bool operator==(const CsidFormat&) const = default;
+    bool operator==(const Tunnel&) const = default;
 };
-
-/// Packs consecutive SIDs of one Locator-Block into containers. A SID of several CSIDs is never split.
-std::vector<Address> compress(const std::vector<Address>& sids, CsidFormat format);
 
 struct Encapsulation {
     Address source;
@@ -29,6 +27,7 @@ struct Encapsulation {
     std::optional<Address> outer_source;
     bool reduced = false; ///< the first SID is only in the destination address (RFC 8754 section 4.1.1)
     std::optional<CsidFormat> csid;
+    std::vector<Tunnel> tunnels; ///< around all that, the outermost first
 
     bool operator==(const Encapsulation&) const = default;
 };
@@ -62,6 +61,7 @@ private:
 struct Datagram {
     Encapsulation encapsulation; ///< the SIDs as far as the SRH holds them
     View payload;
+    bool intact = false; ///< its checksum is right, or still waits for a NIC after only virtual links
 };
 
 std::optional<Datagram> dissect(View packet, uint16_t ethertype);
@@ -71,6 +71,7 @@ constexpr uint16_t ethertype_ipv6 = 0x86dd;
 constexpr uint16_t ethertype_mpls = 0x8847;
 constexpr Label ipv4_explicit_null = 0;
 constexpr Label ipv6_explicit_null = 2;
+constexpr Label implicit_null = 3;
 constexpr Label entropy_label_indicator = 7;
 
 } // namespace srpmd::stamp

@@ -38,6 +38,7 @@ enum class Discard : uint8_t {
     truncated,
     bad_hmac,
     wrong_node,
+    no_reflector,
 };
 
 struct DiscardName {
@@ -64,8 +65,10 @@ inline constexpr auto discard_names = std::to_array<DiscardName>({
     {"truncated", "the reply is too short"},
     {"bad-hmac", "the reply fails authentication; compare the keys"},
     {"wrong-node", "another node than the endpoint answered"},
+    {"no-reflector", "nothing has answered yet; check the list, and run srpmd --reflect on its last node, or name "
+                     "another reflector with endpoint and omit-endpoint-sids"},
 });
-static_assert(discard_names.size() == static_cast<size_t>(Discard::wrong_node) + 1);
+static_assert(discard_names.size() == static_cast<size_t>(Discard::no_reflector) + 1);
 
 constexpr const DiscardName& describe(Discard reason) {
     return discard_names[static_cast<size_t>(reason)];

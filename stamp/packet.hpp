@@ -66,6 +66,7 @@ enum Type : uint8_t {
     hmac = 8,
     destination_node = 9,
     return_path = 10,
+    steered_traffic = 252, ///< ours, of private use
 };
 
 enum LocationType : uint8_t { source_mac = 1, source_eui64 = 3, destination_ip = 4, source_ip = 7 };

@@ -5,6 +5,9 @@
 namespace srpmd::stamp {
 namespace {
 
+/// RFC 8972 section 4: it starts the value of a private TLV. This one is for documentation (RFC 5612).
+constexpr uint32_t enterprise_number = 32473;
+
 /// RFC 8972 section 4: a sender sets U, and a reflector that understands clears it.
 template <typename Body>
 void write_tlv(Writer& out, uint8_t type, Body&& body) {
@@ -47,6 +50,10 @@ Answers::Location read_location(View value) {
 Bytes probe_template(const Request& request, const Security& security, size_t size) {
     Bytes probe(security.layout().size);
     Writer out(probe);
+    if (request.traffic != SteeredTraffic()) // eBPF looks for it only in the first place
+        write_tlv(out, tlv::steered_traffic, [&] {
+            out.u32(enterprise_number).u8(request.traffic.ip_version).u8(request.traffic.any_node).zeros(2);
+        });
     if (request.same_link || !request.return_segments.empty())
         write_tlv(out, tlv::return_path, [&] { write_return_path(out, request); });
     if (request.queries & ask_destination_node)

@@ -15,12 +15,22 @@ enum Query : unsigned {
     ask_destination_node = 16,
 };
 
+/// A private TLV for our own reflector, which answers a probe that ends in its SIDs before the kernel processes them.
+/// Other reflectors return it with U set.
+struct SteeredTraffic {
+    uint8_t ip_version = 0; ///< of the traffic that the probe stands for: answer only if the last SID would pass it on
+    bool any_node = false;  ///< answer where the segments end, whatever the destination address
+
+    bool operator==(const SteeredTraffic&) const = default;
+};
+
 struct Request {
     unsigned queries = 0;
     Address endpoint; ///< for the Destination Node Address TLV
     uint8_t dscp = 0; ///< for the Class of Service TLV
     Segments return_segments;
     bool same_link = false;
+    SteeredTraffic traffic;
 };
 
 /// A probe with an empty base, the TLVs of `request`, and padding up to `size`.

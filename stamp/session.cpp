@@ -92,6 +92,15 @@ Outcome Session::give_up(Probe& probe, Discard reason) {
 
 Outcome Session::receive(Probe& probe, const Packet& reply, const Arrival& arrival, const Clock& clock,
                          const Mishaps& mishaps) {
+    if (arrival.tapped ? probe.state != State::outstanding : std::exchange(probe.tapped, false))
+        return stray(Discard::none);
+    const Outcome outcome = judge(probe, reply, arrival, clock, mishaps);
+    probe.tapped = arrival.tapped && outcome.fate != Fate::stray;
+    return outcome;
+}
+
+Outcome Session::judge(Probe& probe, const Packet& reply, const Arrival& arrival, const Clock& clock,
+                       const Mishaps& mishaps) {
     const Stamp arrived = arrival_of(probe, arrival.stamp);
     probe.delivery_due = false;
     probe.sighted = never; // even a forgery's sighting is used up, or it would be taken for the true reply's

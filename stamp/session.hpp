@@ -29,6 +29,7 @@ struct Arrival {
     Stamp stamp;
     Address sender;
     int ifindex = 0;
+    bool tapped = false; ///< a copy from before the firewall, of a reply that the socket may deliver too
 };
 
 /// When this host last did something that makes the probes then in flight meaningless.
@@ -50,6 +51,7 @@ public:
         uint32_t ordinal = 0; ///< among the probes that left
         Source source = Source::socket;
         bool delivery_due = false; ///< when it was sighted, only this host could still drop it
+        bool tapped = false;       ///< a copy of its reply was taken, and the socket may still deliver that reply
         enum class State : uint8_t { unused, outstanding, answered, given_up } state = State::unused;
     };
 
@@ -72,6 +74,7 @@ public:
     Outcome give_up(Probe& probe, Discard reason);
     /// Some probe that left was neither lost nor reflected, so the counts since the last reply do not compare.
     void restart_forward_count() { countable_ = false; }
+    /// A stray without a reason is the other copy of a tapped reply.
     Outcome receive(Probe& probe, const Packet& reply, const Arrival& arrival, const Clock& clock,
                     const Mishaps& mishaps);
 
@@ -82,6 +85,8 @@ public:
 
 private:
     Probe& slot(uint32_t sequence) { return probes_[sequence & (probes_.size() - 1)]; }
+    Outcome judge(Probe& probe, const Packet& reply, const Arrival& arrival, const Clock& clock,
+                  const Mishaps& mishaps);
     Discard measure(Outcome& outcome, const Probe& probe, const Packet& reply, Time arrived, const Clock& clock) const;
     void count_forward_loss(Outcome& outcome, const Probe& probe, const Packet& reply);
 

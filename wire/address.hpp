@@ -78,6 +78,14 @@ struct Prefix {
         return std::equal(ours.begin(), ours.begin() + whole, theirs.begin()) &&
                (length % 8 == 0 || (ours[whole] ^ theirs[whole]) >> (8 - length % 8) == 0);
     }
+    /// The prefix of `bits` that holds this one.
+    Prefix shortened(unsigned bits) const {
+        Bytes network(address.bytes().begin(), address.bytes().end());
+        for (size_t bit = bits; bit < 8 * network.size(); ++bit)
+            network[bit / 8] &= ~(0x80 >> bit % 8);
+        return {*Address::from(network), bits};
+    }
+    bool is_host() const { return length == 8 * address.bytes().size(); }
     std::string str() const { return address.str() + "/" + std::to_string(length); }
 
     auto operator<=>(const Prefix&) const = default;

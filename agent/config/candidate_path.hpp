@@ -9,6 +9,23 @@ namespace srpmd::config {
 constexpr size_t max_segments = 32;
 constexpr size_t max_sessions = 65'535; ///< lists and links in all: one SSID each
 
+/// What is known of how the router sends a discovered list's traffic.
+struct Steering {
+    /// Where the policy's endpoint comes from. Unless it was given, nobody has said that a reflector is there.
+    enum Endpoint : uint8_t { given, destination, last_node };
+    /// zebra pushes a policy's first label as written where the MPLS table would swap it.
+    enum FirstLabel : uint8_t { by_table, as_zebra, popped };
+
+    std::optional<Srv6Mode> encapsulation; ///< wins over the settings, with `reduced_srh`
+    bool reduced_srh = false;
+    Endpoint endpoint = given;
+    FirstLabel first_label = by_table;
+    uint8_t ip_version = 0; ///< of the traffic, if the list is all of a kernel route's SIDs
+    uint32_t table = 0;     ///< of that route
+
+    bool operator==(const Steering&) const = default;
+};
+
 struct SegmentList {
     std::string name;
     uint32_t weight = 1;
@@ -19,17 +36,16 @@ struct SegmentList {
     std::string unusable;       ///< why a discovered list cannot be probed; empty if it can
     bool invalid = false;       ///< nor can it carry traffic (RFC 9256 section 5.1)
     std::optional<uint32_t> id; ///< its source's identifier for it
-    /// How a discovered list's traffic is sent, if its source says. That wins over the settings.
-    std::optional<Srv6Mode> encapsulation;
-    bool reduced_srh = false;
+    Steering steering;
     SharedSettings settings;
 
+    bool is_probed() const { return !segments.empty() && unusable.empty(); }
     std::shared_ptr<const Probing> probing() const {
-        if (!encapsulation)
+        if (!steering.encapsulation)
             return {settings, &settings->probing};
         const auto own = std::make_shared<Probing>(settings->probing);
-        own->encapsulation = encapsulation;
-        own->reduced_srh = reduced_srh;
+        own->encapsulation = steering.encapsulation;
+        own->reduced_srh = steering.reduced_srh;
         return own;
     }
 };
@@ -38,7 +54,7 @@ struct SegmentList {
 inline bool same_segments(const SegmentList& a, const SegmentList& b) {
     const auto fields = [](const SegmentList& list) {
         return std::tie(list.name, list.weight, list.segments, list.return_segments, list.interface, list.next_hop,
-                        list.unusable, list.invalid, list.id, list.encapsulation, list.reduced_srh);
+                        list.unusable, list.invalid, list.id, list.steering);
     };
     return fields(a) == fields(b);
 }

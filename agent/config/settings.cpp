@@ -60,6 +60,15 @@ Type<std::optional<stamp::CsidFormat>> csid_format() {
     }));
 }
 
+Type<Prefix> locator() {
+    return scalar(prefix().syntax, [](std::string_view text) {
+        const Prefix parsed = parse_prefix(text);
+        if (!parsed.address.is_v6() || parsed.length == 0)
+            throw BadValue(quote(text) + " is not one node's locator, such as fcbb:bb00:4::/48");
+        return parsed;
+    });
+}
+
 Type<Format> format() {
     return choice<Format>({{"ntp", Format::ntp}, {"ptp", Format::ptp}});
 }
@@ -96,6 +105,8 @@ const Table<Settings>& settings_table() {
         {"reflector-mode", choice<bool>({{"stateless", false}, {"stateful", true}}), "stateless",
          probing(&Probing::stateful_reflector),
          "whether the far end counts its own replies, which gives forward loss"},
+        {"vrf", or_word(interface(), "auto", std::string()), "auto", probing(&Probing::vrf),
+         "the VRF to probe from; auto is that of the interface, the source or the process"},
         {"dscp", whole(0, 63), "0", probing(&Probing::dscp),
          "the probes' DSCP"},
         {"packet-size", or_word(whole(64, UINT16_MAX), "smallest", uint64_t{0}), "smallest",
@@ -128,6 +139,8 @@ const Table<Settings>& settings_table() {
          "SRv6: leave the first SID out of the SRH"},
         {"csid", csid_format(), "off", probing(&Probing::csid),
          "SRv6: pack SIDs into NEXT-CSID containers"},
+        {"omit-endpoint-sids", or_off(locator()), "off", probing(&Probing::omitted_locator),
+         "SRv6: the endpoint's locator; probes leave out its SIDs, for a reflector that only has a socket"},
         {"explicit-null", on_off(), "off", probing(&Probing::explicit_null),
          "MPLS: end the stack with the explicit null label"},
         {"ecmp-sweep", whole(1, 64), "1", probing(&Probing::ecmp_sweep),

@@ -38,10 +38,12 @@ struct Probing {
     std::optional<Srv6Mode> encapsulation; ///< else insert, or encaps for an IPv4 endpoint
     bool reduced_srh = false;
     std::optional<stamp::CsidFormat> csid;
+    std::optional<Prefix> omitted_locator; ///< the endpoint's, whose SIDs probes leave out
     bool explicit_null = false;
     uint32_t ecmp_sweep = 1; ///< the number of flows
     MplsEntropy mpls_entropy = MplsEntropy::address;
     unsigned tlvs = 0; ///< a set of stamp::Query
+    std::string vrf;
 
     bool operator==(const Probing&) const = default;
 };

@@ -7,7 +7,7 @@
 #include "agent/ctl/table.hpp"
 #include "agent/host/clock.hpp"
 #include "agent/os/socket.hpp"
-#include "agent/probe/target.hpp"
+#include "agent/probe/resolver.hpp"
 #include "agent/telemetry/json_writer.hpp"
 #include "bpf/hooks.hpp"
 
@@ -227,13 +227,15 @@ void Doctor::check_routes(const std::string& socket) {
     constexpr size_t most_shown = 20;
     size_t all = 0;
     size_t failed = 0;
+    std::set<std::string> judged;
     const auto judge = [&](const std::string& name, const std::string& trouble) {
         ++all;
+        judged.insert(name);
         if (!trouble.empty() && ++failed <= most_shown)
             note(Level::problem, "routes", fmt::format("{}: {}", name, trouble));
     };
     const auto resolve = [&](const std::string& name, const probe::Target& target) {
-        const auto ways = probe::resolve(network_, target, config_.sources, 0);
+        const auto ways = probe::resolve(network_, target, {config_.sources});
         judge(name, ways ? "" : ways.error());
     };
     for (const config::CandidatePath& path : config_.paths)
@@ -241,13 +243,14 @@ void Doctor::check_routes(const std::string& socket) {
             resolve(full_name(path, place), probe::target_of(path, path.lists[place]));
     for (const config::Link& link : config_.links)
         resolve(link.interface, probe::target_of(link));
-    if (all == 0 && daemon_runs_)
+    if (daemon_runs_ && (all == 0 || config_.discovers()))
         for (const Summary& session : ask_sessions(socket, ""))
-            judge(session.name, session.trouble);
+            if (!judged.contains(session.name))
+                judge(session.name, session.trouble);
 
     if (failed > 0)
         note(Level::problem, "routes", fmt::format("{} of {} lists cannot be probed", failed, all),
-             "add a route to each first segment, and the source address to this host, or correct the lists");
+             "do as each of those lines says; they are not measured until then");
     else if (all > 0)
         note(Level::ok, "routes", fmt::format("every first segment resolves ({} checked)", all));
 }
@@ -286,7 +289,7 @@ int doctor(const Words& words) {
         fmt::print(
             "Usage: srpmctl doctor [flags]\n\n"
             "Checks this host for srpmd and says what to change. The exit status is 1 if it finds a problem.\n"
-            "It also takes every flag of srpmd. Given no policies, it asks a running daemon about its routes.\n\n{}",
+            "It also takes every flag of srpmd. Given no policies, or discovery, it asks a running daemon.\n\n{}",
             describe_flags(
                 {{"config", "FILE", "the configuration to check the host for"}, control_socket_flag(), json}));
         return 0;

@@ -31,7 +31,7 @@ std::vector<Flag> probe_flags() {
     constexpr std::string_view shared =
         " source timestamps attach clock-synchronized probe-interval probe-timeout reflector-port reflector-mode dscp "
         "packet-size timestamp-format reflector-timestamp-format key-file authentication mode encapsulation "
-        "reduced-srh csid explicit-null ecmp-sweep mpls-entropy tlvs one-way ";
+        "reduced-srh csid omit-endpoint-sids explicit-null ecmp-sweep mpls-entropy tlvs one-way vrf ";
     for (const Flag& flag : config::daemon_flags())
         if (shared.find(" " + flag.name + " ") != std::string_view::npos)
             flags.push_back(flag);
@@ -86,7 +86,7 @@ class Run final : probe::Prober::Client {
 public:
     Run(const Job& job, bool json)
         : target_(job.target),
-          datapath_(probe::load_datapath(network_, clock_, job.config.timestamps, job.config.attach)),
+          datapath_(probe::load_datapath(loop_, network_, clock_, job.config.timestamps, job.config.attach)),
           report_(job.target, job.config.defaults->one_way, json),
           left_(job.count.value_or(UINT64_MAX)) {
         loop_.on_signal(SIGINT, [this] { loop_.stop(); });

@@ -2,6 +2,7 @@
 
 #include "agent/ctl/reading.hpp"
 #include "agent/ctl/table.hpp"
+#include "agent/os/loop.hpp"
 #include "agent/telemetry/events.hpp"
 #include "agent/telemetry/json_writer.hpp"
 

@@ -25,6 +25,10 @@ void Catalog::configure(std::vector<config::Profile> profiles, Duration hold_tim
             choose(source.kind, id);
 }
 
+config::CandidatePath Catalog::with_settings(config::CandidatePath path) const {
+    return with_profile(std::move(path), profiles_);
+}
+
 bool Catalog::offer(const Source& source, Found found, size_t limit) {
     if (found.path.lists.size() > max_lists)
         found.path.lists = {{.unusable = "its path has more than " + std::to_string(max_lists) + " lists, the limit"}};
@@ -137,7 +141,7 @@ void Catalog::choose(Source::Kind kind, const PathId& id) {
     if (!best)
         return;
     offered_.try_emplace({kind, id}, *winner, best->found.path.key);
-    table_.offer(winner->name(), with_profile(best->found.path, profiles_));
+    table_.offer(winner->name(), with_settings(best->found.path));
 }
 
 } // namespace srpmd::discover

@@ -25,7 +25,7 @@ struct Source {
 struct PathId {
     uint32_t color = 0;
     Address endpoint;
-    uint32_t number = 0; ///< FRR's preference, the kernel's metric or BGP's distinguisher
+    uint32_t number = 0; ///< FRR's preference, a kernel route's discriminator or BGP's distinguisher
 
     auto operator<=>(const PathId&) const = default;
 };
@@ -50,6 +50,9 @@ public:
     explicit Catalog(Table table) : table_(std::move(table)) {}
 
     void configure(std::vector<config::Profile> profiles, Duration hold_time);
+
+    /// As it would be offered.
+    config::CandidatePath with_settings(config::CandidatePath path) const;
 
     /// False if the source would have more than `limit` paths that are not stale, or more lists than can be probed.
     bool offer(const Source& source, Found found, size_t limit = config::max_sessions);

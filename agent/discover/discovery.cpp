@@ -5,25 +5,25 @@
 
 namespace srpmd::discover {
 
-Discovery::Discovery(Loop& loop, Catalog::Table table)
-    : loop_(loop), catalog_(std::move(table)), timer_(loop, [this] { expire(); }) {}
+Discovery::Discovery(Loop& loop, host::Network& network, probe::Prober& prober, Catalog::Table table)
+    : loop_(loop), network_(network), prober_(prober), catalog_(std::move(table)), timer_(loop, [this] { expire(); }) {}
 
 void Discovery::configure(const config::Config& config) {
     const config::Discovery& settings = config.discovery;
     identity_ = config.identity;
     catalog_.configure(settings.profiles, settings.hold_time);
 
-    const auto run = [&](auto& source, unsigned bit, Source::Kind kind) {
+    const auto run = [&](auto& source, unsigned bit, Source::Kind kind, auto& needs) {
         if (!(settings.sources & bit)) {
             source.reset();
             return catalog_.remove({kind});
         }
         if (!source)
-            source.emplace(loop_, catalog_);
+            source.emplace(loop_, needs, catalog_);
         source->configure(settings);
     };
-    run(frr_, config::from_frr, Source::frr);
-    run(kernel_, config::from_kernel, Source::kernel);
+    run(frr_, config::from_frr, Source::frr, network_);
+    run(kernel_, config::from_kernel, Source::kernel, prober_);
 
     const std::set<Address> former = std::exchange(controllers_, {});
     for (const bgpls::Neighbor& neighbor : config.neighbors)

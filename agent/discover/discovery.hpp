@@ -10,7 +10,7 @@ namespace srpmd::discover {
 
 class Discovery final : public Speaker::PolicyListener {
 public:
-    Discovery(Loop& loop, Catalog::Table table);
+    Discovery(Loop& loop, host::Network& network, probe::Prober& prober, Catalog::Table table);
 
     void configure(const config::Config& config);
     /// The paths that are kept though their source is out of reach.
@@ -25,6 +25,8 @@ private:
     void expire();
 
     Loop& loop_;
+    host::Network& network_;
+    probe::Prober& prober_;
     Catalog catalog_;
     bgpls::Identity identity_;
     std::set<Address> controllers_;

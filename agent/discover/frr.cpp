@@ -14,7 +14,8 @@ constexpr Duration vtysh_timeout = 30s;
 
 } // namespace
 
-Frr::Frr(Loop& loop, Catalog& catalog) : loop_(loop), catalog_(catalog), timer_(loop, [this] { poll(); }) {
+Frr::Frr(Loop& loop, host::Network& network, Catalog& catalog)
+    : loop_(loop), network_(network), catalog_(catalog), timer_(loop, [this] { poll(); }) {
     timer_.after(0s);
 }
 
@@ -25,7 +26,8 @@ void Frr::configure(const config::Discovery& settings) {
 
 void Frr::poll() {
     Child::Command command{{"vtysh", "--vty_socket", socket_dir_, "--daemon", "pathd", "--command",
-                            "show yang operational-data /frr-pathd:pathd with-config pathd"},
+                            "show yang operational-data /frr-pathd:pathd with-config pathd", "--command",
+                            "show sr-te policy detail"},
                            {"VTYSH_HISTFILE=/dev/null"},
                            vtysh_timeout,
                            config::max_file_size};
@@ -60,10 +62,18 @@ void Frr::take(Child::Result output) {
                           return fail(paths->error());
                       if (!std::exchange(trouble_, "").empty())
                           log::info("FRR's pathd answers again");
-                      catalog_.replace(pathd, std::move(**paths));
+                      offer(std::move(**paths));
                       digest_ = digest;
                       timer_.after(interval_);
                   });
+}
+
+void Frr::offer(std::vector<Found> paths) {
+    for (Found& found : paths)
+        follow_binding_sid(
+            found.path, [this](Label label) { return network_.route(label).value_or(std::vector<host::NextHop>()); },
+            [this](int ifindex) { return network_.find(ifindex)->name; });
+    catalog_.replace(pathd, std::move(paths));
 }
 
 void Frr::fail(const std::string& cause) {

@@ -2,13 +2,14 @@
 #pragma once
 
 #include "agent/discover/catalog.hpp"
+#include "agent/host/network.hpp"
 #include "agent/os/child.hpp"
 
 namespace srpmd::discover {
 
 class Frr {
 public:
-    Frr(Loop& loop, Catalog& catalog);
+    Frr(Loop& loop, host::Network& network, Catalog& catalog);
 
     void configure(const config::Discovery& settings);
 
@@ -18,18 +19,21 @@ private:
 
     void poll();
     void take(Child::Result output);
+    void offer(std::vector<Found> paths);
     void fail(const std::string& cause);
     Incarnation incarnation() const;
 
     Loop& loop_;
+    host::Network& network_;
     Catalog& catalog_;
     std::string socket_dir_;
     Duration interval_{};
     Incarnation incarnation_;
-    std::optional<size_t> digest_; ///< of the output that the catalog has
+    std::optional<size_t> digest_; ///< of the output that the catalog has, unless the MPLS table has changed since
     std::string trouble_;
     std::optional<Child> vtysh_;
     Timer timer_;
+    std::shared_ptr<void> network_changes_ = network_.subscribe([this] { digest_.reset(); });
     std::shared_ptr<Frr*> alive_ = std::make_shared<Frr*>(this);
 };
 

@@ -1,34 +1,27 @@
-// Follows the kernel's routes. Notifications only say when to read them all again, so losing some does no harm.
+// Offers the policies that the kernel's routes amount to, as those change.
 #pragma once
 
-#include "agent/discover/kernel_routes.hpp"
+#include "agent/discover/destinations.hpp"
 
 namespace srpmd::discover {
 
 class Kernel {
 public:
     /// Throws Failure.
-    Kernel(Loop& loop, Catalog& catalog);
+    Kernel(Loop& loop, probe::Prober& prober, Catalog& catalog);
 
     void configure(const config::Discovery& settings);
 
 private:
-    void listen();
-    void schedule();
-    void dump();
-    void take(const std::shared_ptr<KernelRoutes>& routes, int error);
+    void take(const std::shared_ptr<host::RouteDump>& dump);
+    void offer();
 
-    Loop& loop_;
     Catalog& catalog_;
     std::vector<config::RouteRule> rules_;
-    netlink::Socket notifications_;
-    Watch watch_;
-    std::shared_ptr<KernelRoutes> last_; ///< the last whole dump
-    bool dumping_ = false;
-    bool changed_ = false; ///< during the dump
-    Time rested_;          ///< when the next dump may begin
-    Timer timer_;
-    std::shared_ptr<Kernel*> alive_ = std::make_shared<Kernel*>(this);
+    std::optional<stamp::CsidFormat> csid_;
+    std::shared_ptr<const KernelRoutes> routes_; ///< null while they cannot be read
+    Destinations destinations_;
+    host::RouteFollower follower_;
 };
 
 } // namespace srpmd::discover

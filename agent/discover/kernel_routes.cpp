@@ -1,76 +1,75 @@
 #include "agent/discover/kernel_routes.hpp"
 
+#include <boost/crc.hpp>
 #include <fmt/core.h>
-#include <linux/lwtunnel.h>
-#include <linux/mpls_iptunnel.h>
-#include <linux/nexthop.h>
-#include <utility>
 
 namespace srpmd::discover {
 namespace {
 
 using config::SegmentList;
+using config::Steering;
+using host::NextHop;
+using host::Seg6;
 
-// From <linux/seg6_iptunnel.h>, which is not C++.
-constexpr uint16_t seg6_srh_attribute = 1;
-enum Seg6Mode : uint8_t { seg6_inline, seg6_encap, seg6_l2, seg6_encap_reduced };
+/// A node has few addresses, so after this many that are not its own, a list's other host routes are not asked.
+constexpr size_t most_in_doubt = 8;
 
-/// The mode, then an SRH (RFC 8754 section 2), whose list is last first. Inline, its first entry is only a placeholder.
-void read_seg6(View value, SegmentList& list) {
-    const int mode = netlink::read<int>(value);
-    Reader srh(value);
-    const unsigned last_entry = srh.skip(sizeof(mode) + 4).u8();
-    srh.skip(3);
-    for (unsigned entry = 0; entry <= last_entry; ++entry)
-        if (const auto sid = Address::from(srh.take(16)); sid && (entry > 0 || mode != seg6_inline))
-            list.segments.sids.insert(list.segments.sids.begin(), *sid);
-    list.encapsulation = mode == seg6_inline ? config::Srv6Mode::insert : config::Srv6Mode::encaps;
-    list.reduced_srh = mode == seg6_encap_reduced;
-    if (mode != seg6_inline && mode != seg6_encap && mode != seg6_encap_reduced)
-        list.unusable = "it carries Ethernet frames, which no probe is";
+const Seg6* seg6_of(const NextHop& hop) {
+    const Seg6* const seg6 = std::get_if<Seg6>(&hop.encap);
+    return seg6 && !seg6->sids.empty() ? seg6 : nullptr;
 }
 
-bool is_route(const netlink::Message& message) {
-    return message.type == RTM_NEWROUTE || message.type == RTM_DELROUTE;
+bool steers(const NextHop& hop) {
+    return seg6_of(hop) || !hop.labels.empty();
 }
 
-Address default_endpoint(const Prefix& destination, const SegmentList& list) {
-    if (destination.length == 8 * destination.address.bytes().size())
-        return destination.address;
-    return list.segments.sids.empty() ? Address() : list.segments.sids.back();
+/// Identities are made of this, so its form must stay.
+std::string segments_text(const NextHop& hop) {
+    std::string text;
+    if (const Seg6* const seg6 = seg6_of(hop)) {
+        text = fmt::format("mode {}{}", static_cast<int>(seg6->mode), seg6->hmac ? " hmac" : "");
+        for (const Address& sid : seg6->sids)
+            text += " " + sid.str();
+    }
+    for (const Label label : hop.labels)
+        text += fmt::format(" {}", label);
+    return text + "\n";
+}
+
+/// The same whichever of the next hops are alive, and however many have one list. Metrics seldom have the top bit.
+uint32_t digest_of(const std::vector<NextHop>& hops) {
+    std::set<std::string> lists;
+    for (const NextHop& hop : hops)
+        lists.insert(segments_text(hop));
+    boost::crc_32_type crc;
+    for (const std::string& list : lists)
+        crc.process_bytes(list.data(), list.size());
+    return crc.checksum() | 1U << 31;
+}
+
+size_t common_octets(const Address& a, const Address& b) {
+    return std::ranges::mismatch(a.bytes(), b.bytes()).in1 - a.bytes().begin();
+}
+
+/// Takes another route into a path, unless their lists differ.
+bool merge(config::CandidatePath& into, const config::CandidatePath& other) {
+    const auto alike = [](const SegmentList& ours, SegmentList theirs) {
+        theirs.steering.ip_version = ours.steering.ip_version;
+        return same_segments(ours, theirs);
+    };
+    if (!std::ranges::equal(into.lists, other.lists, alike))
+        return false;
+    into.chosen = *into.chosen || *other.chosen;
+    for (size_t i = 0; i < into.lists.size(); ++i) {
+        uint8_t& version = into.lists[i].steering.ip_version;
+        version = std::max(version, other.lists[i].steering.ip_version);
+    }
+    return true;
 }
 
 } // namespace
 
-void KernelRoutes::add(const netlink::Message& message) {
-    if (message.type == RTM_NEWLINK) {
-        const auto [link, attributes] = message.parse<ifinfomsg>();
-        interfaces_[link.ifi_index] = attributes.text(IFLA_IFNAME);
-    } else if (message.type == RTM_NEWNEXTHOP) {
-        add_nexthop(message);
-    } else if (message.type == RTM_NEWROUTE) {
-        add_route(message);
-    }
-}
-
-/// Whatever is no route counts, since routes vanish unannounced with an interface, an address or a nexthop object.
-bool KernelRoutes::is_affected_by(const netlink::Message& message) const {
-    if (!is_route(message))
-        return true;
-    const Route route = route_of(message);
-    const auto encapsulates = [](const Hop& hop) { return !hop.list.segments.empty(); };
-    return used_.contains({route.table, route.prefix}) ||
-           (rule_for(route) && std::ranges::any_of(hops_of(message), encapsulates));
-}
-
-KernelRoutes::Route KernelRoutes::route_of(const netlink::Message& message) {
-    const auto [header, attributes] = message.parse<rtmsg>();
-    return {{attributes.address(RTA_DST).value_or(Address::any(header.rtm_family == AF_INET6)), header.rtm_dst_len},
-            attributes[RTA_TABLE].empty() ? header.rtm_table : attributes.u32(RTA_TABLE),
-            header.rtm_protocol};
-}
-
-const config::RouteRule* KernelRoutes::rule_for(const Route& route) const {
+const config::RouteRule* KernelRoutes::rule_for(const host::Route& route) const {
     const auto among = [](const std::vector<uint32_t>& all, uint32_t one) {
         return all.empty() || std::ranges::count(all, one) > 0;
     };
@@ -81,115 +80,170 @@ const config::RouteRule* KernelRoutes::rule_for(const Route& route) const {
         return among(each.tables, route.table) && among(each.protocols, route.protocol) &&
                (each.prefixes.empty() || std::ranges::any_of(each.prefixes, covers));
     });
-    return rule == rules_.end() ? nullptr : &*rule;
+    return rule == rules_.end() || std::ranges::none_of(route.hops, steers) ? nullptr : &*rule;
 }
 
-KernelRoutes::Hop KernelRoutes::read_hop(View type, View encapsulation, int ifindex,
-                                         const std::optional<Address>& gateway) const {
-    const netlink::Attributes attributes(encapsulation);
-    Hop hop;
-    if (netlink::read<uint16_t>(type) == LWTUNNEL_ENCAP_SEG6) {
-        read_seg6(attributes[seg6_srh_attribute], hop.list);
-    } else if (netlink::read<uint16_t>(type) == LWTUNNEL_ENCAP_MPLS) {
-        hop.list.segments.labels = netlink::labels(attributes[MPLS_IPTUNNEL_DST]);
-        hop.list.next_hop = gateway;
-        if (const auto interface = interfaces_.find(ifindex); interface != interfaces_.end())
-            hop.list.interface = interface->second;
-        else
-            hop.list.unusable = "its interface is unknown";
-    } else {
-        hop.list.unusable = "this next hop has neither SIDs nor labels";
-    }
-    return hop;
+bool KernelRoutes::is_affected_by(const host::Route& route) const {
+    return used_.contains({route.table, route.prefix}) || rule_for(route) || locators_.lacks(route);
 }
 
-void KernelRoutes::add_nexthop(const netlink::Message& message) {
-    const auto [header, attributes] = message.parse<nhmsg>();
-    Hop hop = read_hop(attributes[NHA_ENCAP_TYPE], attributes[NHA_ENCAP], static_cast<int>(attributes.u32(NHA_OIF)),
-                       attributes.address(NHA_GATEWAY));
-    hop.dead = header.nh_flags & RTNH_F_DEAD;
-    for (Reader members(attributes[NHA_GROUP]); !members.empty();) {
-        // The identifier; then the weight less one, low octet first. Older headers call the high octet reserved.
-        const auto id = netlink::read<uint32_t>(members.take(4));
-        const uint32_t low = members.u8();
-        hop.group.emplace_back(id, 1 + low + 256 * members.u8());
-        members.skip(2);
-    }
-    nexthops_[attributes.u32(NHA_ID)] = std::move(hop);
-}
-
-std::vector<KernelRoutes::Hop> KernelRoutes::hops_of(const netlink::Message& route) const {
-    std::vector<Hop> hops;
-    if (const auto object = nexthops_.find(route.parse<rtmsg>().second.u32(RTA_NH_ID)); object != nexthops_.end()) {
-        if (object->second.group.empty())
-            hops.push_back(object->second);
-        for (const auto& [id, weight] : object->second.group)
-            if (const auto member = nexthops_.find(id); member != nexthops_.end())
-                hops.emplace_back(member->second).list.weight = weight;
-        return hops;
-    }
-    for (const netlink::RouteHop& each : netlink::route_hops(route)) {
-        Hop& hop = hops.emplace_back(
-            read_hop(each.attributes[RTA_ENCAP_TYPE], each.attributes[RTA_ENCAP], each.ifindex, each.gateway()));
-        hop.list.weight = each.weight;
-        hop.dead = each.unused;
-    }
-    return hops;
-}
-
-void KernelRoutes::add_route(const netlink::Message& message) {
-    const auto [header, attributes] = message.parse<rtmsg>();
-    const Route route = route_of(message);
-    if (header.rtm_flags & RTM_F_CLONED)
-        return;
-    // A dump has the routes to one prefix together, the lowest metric first.
+void KernelRoutes::add(const host::Route& route) {
+    locators_.add(route);
     const std::pair destination(route.table, route.prefix);
-    const bool shadowed = last_in_use_ == destination;
-    if (!(header.rtm_flags & RTNH_F_DEAD))
+    const Use use{route.prefix, used_.size(), last_in_use_ != destination};
+    if (!route.dead)
         last_in_use_ = destination;
     const config::RouteRule* const rule = rule_for(route);
     if (!rule)
         return;
-    const std::vector<Hop> hops = hops_of(message);
-    const auto steered = std::ranges::find_if(hops, [](const Hop& hop) { return !hop.list.segments.empty(); });
-    if (steered == hops.end())
-        return;
     used_.insert(destination);
 
-    Found found{attributes.u32(RTA_PRIORITY)};
-    found.path = {.key = {.color = rule->color.value_or(route.table),
-                          .endpoint = rule->endpoint.value_or(default_endpoint(route.prefix, steered->list)),
-                          .discriminator = found.number},
-                  .policy_name = rule->name,
-                  .name = route.prefix.str(),
-                  .preference = rule->preference,
-                  .uses_unresolved = true,
-                  .chosen = !shadowed};
-    for (const Hop& hop : hops)
-        if (!hop.dead)
-            found.path.lists.push_back(hop.list);
-
-    // Many prefixes may be steered into one policy.
-    const auto [kept, is_new] = paths_.try_emplace(found.id(), route.prefix, found);
-    config::CandidatePath& first = kept->second.second.path;
-    if (is_new || std::ranges::equal(first.lists, found.path.lists, config::same_segments))
-        first.chosen = *first.chosen || !shadowed;
+    std::string key = fmt::format("{} {} {} {}\n", rule - rules_.data(), route.table, route.metric, route.protocol);
+    for (const NextHop& hop : route.hops)
+        key += fmt::format("{} {} {} {} {}", hop.ifindex, hop.via.str(), hop.weight, hop.dead, segments_text(hop));
+    Steered& steered = steered_.try_emplace(key, rule, route).first->second;
+    // A VPN's hosts are its customer's, and are not to be asked anything.
+    if (route.prefix.is_host() && !rule->endpoint && interfaces.vrf_of_table(route.table) == 0)
+        steered.hosts.push_back(use);
+    else if (std::optional<Use>& first = steered.networks[route.prefix.address.is_v6()])
+        first->preferred |= use.preferred;
     else
-        conflict_ = fmt::format("the routes to {} and {} differ, but both are color {} to {} at metric {}",
-                                kept->second.first.str(), route.prefix.str(), found.path.key.color,
-                                found.path.key.endpoint.str(), found.number);
+        first = use;
 }
 
-/// Of a policy's routes, the kernel uses the live one with the lowest metric.
-std::vector<Found> KernelRoutes::take() {
-    std::vector<Found> all;
-    std::optional<std::pair<uint32_t, Address>> served;
-    for (auto& [id, each] : std::exchange(paths_, {})) {
-        config::CandidatePath& path = all.emplace_back(std::move(each.second)).path;
-        path.chosen = *path.chosen && !path.lists.empty() && served != std::pair(id.color, id.endpoint);
-        if (*path.chosen)
-            served.emplace(id.color, id.endpoint);
+SegmentList KernelRoutes::list_of(const host::Route& route, const NextHop& hop) const {
+    SegmentList list{.weight = hop.weight};
+    if (const Seg6* const seg6 = seg6_of(hop)) {
+        list.segments.sids = seg6->sids;
+        list.steering.encapsulation = seg6->mode == Seg6::insert ? config::Srv6Mode::insert : config::Srv6Mode::encaps;
+        list.steering.reduced_srh = seg6->mode == Seg6::encaps_reduced;
+        list.steering.table = interfaces.vrf_of_table(route.table) != 0 ? route.table : 0;
+        if (seg6->mode == Seg6::encaps_l2)
+            list.unusable = "it carries Ethernet frames, which no probe is; configure a policy with its segments";
+        else if (seg6->hmac)
+            list.unusable = "its SRH has an HMAC, which probes lack; where no node requires one, configure a policy "
+                            "with its segments";
+    } else if (const host::Interface* const interface = interfaces.find(hop.ifindex); interface && steers(hop)) {
+        list.segments.labels = hop.labels;
+        list.interface = interface->name;
+        list.next_hop = hop.via.is_unspecified() ? std::nullopt : std::optional(hop.via);
+    } else {
+        list.unusable = steers(hop) ? "its interface is unknown" : "this next hop has neither SIDs nor labels";
     }
+    return list;
+}
+
+KernelRoutes::Candidate KernelRoutes::candidate(const Steered& steered, const Use& use,
+                                                const std::vector<NextHop>& hops, const Address& endpoint,
+                                                Steering::Endpoint kind) const {
+    const config::RouteRule& rule = *steered.rule;
+    config::CandidatePath path{.key = {.color = rule.color.value_or(steered.route.table),
+                                       .endpoint = endpoint,
+                                       .discriminator = steered.route.metric},
+                               .policy_name = rule.name,
+                               .name = use.prefix.str(),
+                               .preference = rule.preference,
+                               .uses_unresolved = true};
+    for (const NextHop& hop : hops) {
+        if (hop.dead)
+            continue;
+        SegmentList list = list_of(steered.route, hop);
+        list.steering.endpoint = kind;
+        if (!list.segments.sids.empty())
+            list.steering.ip_version = use.prefix.address.is_v6() ? 6 : 4;
+        // zebra repeats a list for each next hop of its first SID.
+        const auto twin = std::ranges::find_if(path.lists, [&](SegmentList other) {
+            other.weight = list.weight;
+            return same_segments(other, list);
+        });
+        if (twin == path.lists.end())
+            path.lists.push_back(std::move(list));
+        else
+            twin->weight += list.weight;
+    }
+    path.chosen = use.preferred && !path.lists.empty();
+    return {std::move(path), use.order, true, digest_of(hops)};
+}
+
+/// Next hops that end at different nodes belong to different policies.
+void KernelRoutes::add_by_last_node(std::vector<Candidate>& all, const Steered& steered, const Use& use) const {
+    struct Group {
+        std::vector<NextHop> hops;
+        bool compressed = false;
+    };
+    const auto last_node = [&](const NextHop& hop) {
+        const Seg6* const seg6 = seg6_of(hop);
+        return seg6 ? locators_.last_node(*seg6, steered.route.protocol == RTPROT_BGP) : Locators::LastNode();
+    };
+    const NextHop& first = *std::ranges::find_if(steered.route.hops, steers);
+    std::map<Address, Group> groups;
+    for (const NextHop& hop : steered.route.hops) {
+        const auto [endpoint, compressed] = last_node(steers(hop) ? hop : first);
+        groups[endpoint].hops.push_back(hop);
+        groups[endpoint].compressed |= compressed;
+    }
+    for (const auto& [endpoint, group] : groups) {
+        all.push_back(candidate(steered, use, group.hops, endpoint, Steering::last_node));
+        all.back().may_use_metric = !group.compressed;
+    }
+}
+
+void KernelRoutes::add_hosts(std::vector<Candidate>& all, const Steered& steered, const Ask& ask) const {
+    const Seg6* const seg6 = seg6_of(*std::ranges::find_if(steered.route.hops, steers));
+    const Address last_sid = seg6 ? seg6->sids.back() : Address();
+    std::vector<Use> hosts = steered.hosts;
+    std::ranges::stable_sort(hosts, std::greater(),
+                             [&](const Use& use) { return seg6 ? common_octets(use.prefix.address, last_sid) : 0; });
+    size_t in_doubt = 0;
+    bool asking = false;
+    for (const Use& use : hosts) {
+        if (use.prefix.address == last_sid || in_doubt >= most_in_doubt) {
+            if (!asking)
+                add_by_last_node(all, steered, use);
+            continue;
+        }
+        Candidate own = candidate(steered, use, steered.route.hops, use.prefix.address, Steering::destination);
+        const Destination destination = ask(own.path);
+        in_doubt += destination != Destination::answers;
+        asking |= destination == Destination::unasked;
+        if (destination == Destination::customer)
+            add_by_last_node(all, steered, use);
+        else if (destination != Destination::unasked)
+            all.push_back(std::move(own));
+    }
+}
+
+std::vector<Found> KernelRoutes::paths(const Ask& ask) const {
+    std::vector<Candidate> candidates;
+    for (const auto& [key, steered] : steered_) {
+        for (const std::optional<Use>& use : steered.networks) {
+            if (use && steered.rule->endpoint)
+                candidates.push_back(
+                    candidate(steered, *use, steered.route.hops, *steered.rule->endpoint, Steering::given));
+            else if (use)
+                add_by_last_node(candidates, steered, *use);
+        }
+        add_hosts(candidates, steered, ask);
+    }
+    std::ranges::stable_sort(candidates, {}, &Candidate::order);
+
+    // The first list of a color, endpoint and metric has that metric as its discriminator, and others their digests.
+    std::map<PathId, config::CandidatePath> paths;
+    for (Candidate& each : candidates) {
+        bgpls::PathKey& key = each.path.key;
+        const auto place = [&] {
+            const auto [kept, is_new] = paths.try_emplace({key.color, key.endpoint, key.discriminator}, each.path);
+            return is_new || merge(kept->second, each.path);
+        };
+        if (each.may_use_metric && place())
+            continue;
+        for (key.discriminator = each.digest; !place();)
+            ++key.discriminator;
+    }
+    std::vector<Found> all;
+    all.reserve(paths.size());
+    for (auto& [id, path] : paths)
+        all.push_back({id.number, std::move(path)});
     return all;
 }
 

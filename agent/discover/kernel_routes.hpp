@@ -1,53 +1,66 @@
-// Turns the kernel's routes with seg6 or MPLS encapsulation, and its nexthop objects, into candidate paths.
+// Turns the kernel's routes with seg6 or MPLS encapsulation into candidate paths, one for each distinct list.
 #pragma once
 
 #include "agent/discover/catalog.hpp"
-#include "agent/host/netlink.hpp"
-
-#include <set>
+#include "agent/discover/locators.hpp"
+#include "agent/host/route_follower.hpp"
 
 namespace srpmd::discover {
 
-/// It has no I/O: feed it the dumps of the interfaces and the nexthop objects, then those of the routes.
-class KernelRoutes {
+/// Whether a host route's destination can be the endpoint of its policy.
+enum class Destination : uint8_t {
+    unasked,  ///< it is being found out
+    answers,  ///< a reflector has it
+    silent,   ///< nothing answers, not even the list's last node
+    customer, ///< only the last node answers
+};
+
+/// It has no I/O.
+class KernelRoutes final : public host::RouteDump {
 public:
-    explicit KernelRoutes(std::vector<config::RouteRule> rules) : rules_(std::move(rules)) {}
+    /// Gets the path that a host route gives if its destination is the endpoint.
+    using Ask = std::function<Destination(const config::CandidatePath&)>;
 
-    void add(const netlink::Message& message);
-    /// Whether a notification may change what these dumps gave.
-    bool is_affected_by(const netlink::Message& message) const;
+    KernelRoutes(std::vector<config::RouteRule> rules, std::optional<stamp::CsidFormat> csid)
+        : rules_(std::move(rules)), locators_(csid) {}
 
-    /// Takes the paths.
-    std::vector<Found> take();
-    /// Names two routes that the rules cannot tell apart, if there are any.
-    const std::string& conflict() const { return conflict_; }
+    void add(const host::Route& route) override;
+    bool is_affected_by(const host::Route& route) const override;
+
+    std::vector<Found> paths(const Ask& ask) const;
 
 private:
-    struct Hop {
-        config::SegmentList list;
-        bool dead = false;
-        std::vector<std::pair<uint32_t, uint32_t>> group; ///< of a nexthop group: identifiers and weights
-    };
-    struct Route {
+    struct Use {
         Prefix prefix;
-        uint32_t table = 0;
-        uint32_t protocol = 0;
+        size_t order = 0;       ///< in the dump
+        bool preferred = false; ///< no route of a lower metric shadows it
+    };
+    /// Routes that differ only in their destinations.
+    struct Steered {
+        const config::RouteRule* rule;
+        host::Route route;
+        std::vector<Use> hosts;
+        std::array<std::optional<Use>, 2> networks; ///< the first of IPv4 and of IPv6 stand for all
+    };
+    struct Candidate {
+        config::CandidatePath path;
+        size_t order = 0;
+        bool may_use_metric = true;
+        uint32_t digest = 0; ///< of its lists
     };
 
-    static Route route_of(const netlink::Message& message);
-    const config::RouteRule* rule_for(const Route& route) const;
-    Hop read_hop(View type, View encapsulation, int ifindex, const std::optional<Address>& gateway) const;
-    std::vector<Hop> hops_of(const netlink::Message& route) const;
-    void add_nexthop(const netlink::Message& message);
-    void add_route(const netlink::Message& message);
+    const config::RouteRule* rule_for(const host::Route& route) const;
+    config::SegmentList list_of(const host::Route& route, const host::NextHop& hop) const;
+    Candidate candidate(const Steered& steered, const Use& use, const std::vector<host::NextHop>& hops,
+                        const Address& endpoint, config::Steering::Endpoint kind) const;
+    void add_by_last_node(std::vector<Candidate>& all, const Steered& steered, const Use& use) const;
+    void add_hosts(std::vector<Candidate>& all, const Steered& steered, const Ask& ask) const;
 
     std::vector<config::RouteRule> rules_;
-    std::map<int, std::string> interfaces_;
-    std::map<uint32_t, Hop> nexthops_;
-    std::set<std::pair<uint32_t, Prefix>> used_; ///< the tables and destinations of the routes that gave a path
+    Locators locators_;
+    std::map<std::string, Steered> steered_;
+    std::set<std::pair<uint32_t, Prefix>> used_; ///< the tables and destinations of those routes
     std::optional<std::pair<uint32_t, Prefix>> last_in_use_;
-    std::map<PathId, std::pair<Prefix, Found>> paths_;
-    std::string conflict_;
 };
 
 } // namespace srpmd::discover

@@ -1,2 +1,2 @@
-sources = files('catalog.cpp', 'discovery.cpp', 'frr.cpp', 'kernel.cpp', 'kernel_routes.cpp', 'pathd.cpp',
-  'profiles.cpp', 'signaled.cpp')
+sources = files('catalog.cpp', 'destinations.cpp', 'discovery.cpp', 'frr.cpp', 'kernel.cpp', 'kernel_routes.cpp',
+  'locators.cpp', 'pathd.cpp', 'profiles.cpp', 'signaled.cpp')

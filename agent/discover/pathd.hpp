@@ -1,13 +1,22 @@
-// Reads the operational data of FRR's pathd: JSON of the YANG module frr-pathd.
+// Reads the state of FRR's pathd: JSON of the YANG module frr-pathd, and the text of `show sr-te policy detail`.
 #pragma once
 
 #include "agent/discover/catalog.hpp"
+#include "agent/host/route.hpp"
 
 #include <tl/expected.hpp>
 
 namespace srpmd::discover {
 
+/// `text` is the JSON, then the detail if there is any: only that describes what a PCE has initiated.
 /// Safe on any thread. The error names the leaf and the cause.
 tl::expected<std::vector<Found>, std::string> parse_pathd(std::string_view text);
+
+/// The next hops of a label in the kernel's MPLS table; none if it is not there.
+using MplsTable = std::function<std::vector<host::NextHop>(Label)>;
+
+/// Gives an active path the stacks that its binding SID really sends, if pathd's list would send others or is hidden.
+void follow_binding_sid(config::CandidatePath& path, const MplsTable& table,
+                        const std::function<std::string(int ifindex)>& interface_name);
 
 } // namespace srpmd::discover

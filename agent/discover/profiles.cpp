@@ -36,15 +36,21 @@ config::CandidatePath with_profile(config::CandidatePath path, const std::vector
         std::ranges::find_if(profiles, [&](const auto& profile) { return matches(profile, path); })->settings;
     for (config::SegmentList& list : path.lists) {
         list.settings = path.settings;
+        // Of a kernel route the segments are whole, and still name the list. Elsewhere some may be missing.
+        bool is_whole = list.unusable.empty() || list.steering.encapsulation;
         if (std::string cause = why_malformed(list.segments); !cause.empty()) {
             list.unusable = std::move(cause);
             list.invalid = true;
+            is_whole = false;
         } else if (list.segments.size() > config::max_segments) {
             list.unusable = fmt::format("it has more than {} segments, the limit", config::max_segments);
+            is_whole = false;
         }
-        if (!list.unusable.empty()) // what is known of its segments is not the whole truth
+        if (!is_whole)
             list.segments = {};
-        else if (leads_nowhere(path.key.endpoint))
+        if (!list.unusable.empty())
+            continue;
+        if (leads_nowhere(path.key.endpoint))
             list.unusable = fmt::format("{} cannot be an endpoint", path.key.endpoint.str());
         else
             list.unusable = config::why_unusable(list, path.key.endpoint).value_or("");

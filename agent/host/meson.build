@@ -1,2 +1,2 @@
 sources = files('clock.cpp', 'clock_model.cpp', 'interfaces.cpp', 'meter.cpp', 'neighbors.cpp', 'netlink.cpp',
-  'network.cpp', 'routes.cpp')
+  'network.cpp', 'route.cpp', 'route_follower.cpp', 'routes.cpp')

@@ -91,6 +91,8 @@ void Neighbors::keep_resolved(int ifindex, const Address& neighbor) {
     const int error =
         kernel_.ask(about(RTM_NEWNEIGH, entry.exists ? 0 : NLM_F_CREATE | NLM_F_EXCL, ifindex, neighbor, NTF_USE));
     entry.adjacency.unasked = error == EPERM || error == ENOBUFS;
+    if (error == EPERM && std::exchange(permitted_, false))
+        changed_();
     if (error == EPERM)
         log::warning("cannot resolve next hop {} without CAP_NET_ADMIN; grant it, or add a permanent neighbor entry",
                      neighbor.str());

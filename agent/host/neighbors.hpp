@@ -13,6 +13,8 @@ public:
 
     Adjacency adjacency(int ifindex, const Address& neighbor) { return follow({ifindex, neighbor}).adjacency; }
     void keep_resolved(int ifindex, const Address& neighbor);
+    /// False once keep_resolved() has been refused.
+    bool permitted() const { return permitted_; }
     /// Stops following the neighbors on interfaces that are gone.
     void keep_only(const std::map<int, Interface>& interfaces);
 
@@ -34,6 +36,7 @@ private:
     netlink::Socket& kernel_;
     Callback changed_;
     std::map<Key, Entry> entries_;
+    bool permitted_ = true;
     netlink::Socket notifications_{RTNLGRP_NEIGH};
     Watch watch_;
 };

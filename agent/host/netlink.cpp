@@ -134,36 +134,4 @@ bool Bell::rearm() {
     return true;
 }
 
-std::optional<Address> RouteHop::gateway() const {
-    const View via = attributes[RTA_VIA];
-    if (const auto family = read<sa_family_t>(via); family == AF_INET || family == AF_INET6)
-        return Address::from(Reader(via).skip(sizeof(family)).rest());
-    return attributes.address(RTA_GATEWAY);
-}
-
-std::vector<RouteHop> route_hops(const Message& route) {
-    constexpr unsigned dead = RTNH_F_DEAD | RTNH_F_LINKDOWN;
-    const auto [header, attributes] = route.parse<rtmsg>();
-    View rest = attributes[RTA_MULTIPATH];
-    if (rest.empty())
-        return {{static_cast<int>(attributes.u32(RTA_OIF)), (header.rtm_flags & dead) != 0, attributes, 1,
-                 (header.rtm_flags & RTNH_F_DEAD) != 0}};
-    std::vector<RouteHop> hops;
-    for (auto hop = read<rtnexthop>(rest); hop.rtnh_len >= sizeof(hop) && hop.rtnh_len <= rest.size();
-         hop = read<rtnexthop>(rest)) {
-        hops.push_back({hop.rtnh_ifindex, (hop.rtnh_flags & dead) != 0,
-                        Attributes(rest.first(hop.rtnh_len), sizeof(hop)), hop.rtnh_hops + 1U,
-                        (hop.rtnh_flags & RTNH_F_DEAD) != 0});
-        rest = Reader(rest).skip(RTNH_ALIGN(hop.rtnh_len)).rest();
-    }
-    return hops;
-}
-
-std::vector<Label> labels(View stack) {
-    std::vector<Label> found;
-    for (Reader in(stack); !in.empty();)
-        found.push_back(in.u32() >> 12);
-    return found;
-}
-
 } // namespace srpmd::netlink

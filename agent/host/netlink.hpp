@@ -106,22 +106,4 @@ private:
     std::optional<Watch> watch_;
 };
 
-/// An entry of RTA_MULTIPATH, or the only next hop of a route.
-struct RouteHop {
-    int ifindex = 0;
-    bool dead = false;
-    Attributes attributes;
-    uint32_t weight = 1;
-    bool unused = false; ///< it is so dead that the kernel sends nothing there, which a lost carrier alone is not
-
-    /// From RTA_GATEWAY, or from RTA_VIA if that holds an IP address.
-    std::optional<Address> gateway() const;
-};
-
-/// The next hops of an RTM_NEWROUTE message.
-std::vector<RouteHop> route_hops(const Message& route);
-
-/// The labels of an attribute that holds a label stack, top first.
-std::vector<Label> labels(View stack);
-
 } // namespace srpmd::netlink

@@ -6,6 +6,8 @@
 #include "agent/os/log.hpp"
 #include "agent/os/socket.hpp"
 
+#include <fstream>
+
 namespace srpmd::host {
 namespace {
 
@@ -17,6 +19,14 @@ constexpr Duration route_pause = 300ms;
 /// A reflector is asked about addresses that others choose.
 constexpr size_t max_cached = 131'072;
 
+/// `ip vrf exec` binds every new IP socket to the VRF's device.
+int device_of_new_sockets() {
+    int ifindex = 0;
+    socklen_t size = sizeof(ifindex);
+    getsockopt(open_socket(AF_INET, SOCK_DGRAM).get(), SOL_SOCKET, SO_BINDTOIFINDEX, &ifindex, &size);
+    return ifindex;
+}
+
 } // namespace
 
 struct Network::State {
@@ -25,7 +35,7 @@ struct Network::State {
           link_bell(loop, {RTNLGRP_LINK, RTNLGRP_IPV4_IFADDR, RTNLGRP_IPV6_IFADDR}, [this] { schedule(link_pause); }),
           route_bell(loop,
                      {RTNLGRP_IPV4_ROUTE, RTNLGRP_IPV6_ROUTE, RTNLGRP_MPLS_ROUTE, RTNLGRP_NEXTHOP, RTNLGRP_IPV4_RULE,
-                      RTNLGRP_IPV6_RULE, RTNLGRP_IPV4_NETCONF, RTNLGRP_IPV6_NETCONF},
+                      RTNLGRP_IPV6_RULE, RTNLGRP_IPV4_NETCONF, RTNLGRP_IPV6_NETCONF, RTNLGRP_MPLS_NETCONF},
                      [this] { schedule(route_pause); }),
           neighbors(loop, kernel, [this] { schedule(link_pause); }) {
         int error = EINTR;
@@ -79,9 +89,10 @@ struct Network::State {
     Interfaces interfaces;
     bool interfaces_stale = false;
     Time refreshed{};
-    std::map<Address, tl::expected<IpRoute, std::string>> ip_routes;
+    std::map<Flow, tl::expected<IpRoute, std::string>> ip_routes;
     std::map<Label, tl::expected<std::vector<NextHop>, std::string>> label_routes;
     Subscribers subscribers;
+    Vrf own_vrf = device_of_new_sockets();
 };
 
 Network::Network(Loop& loop) : state_(std::make_unique<State>(loop)) {}
@@ -105,24 +116,52 @@ const Interface* Network::find(std::string_view name) const {
     return found == state_->interfaces.by_name.end() ? nullptr : find(found->second);
 }
 
-const std::set<Address>& Network::local_addresses() const {
+const std::set<std::pair<Vrf, Address>>& Network::local_addresses() const {
     return state_->interfaces.addresses;
 }
 
-bool Network::is_local(const Address& address) const {
-    return address.is_loopback() || local_addresses().contains(address);
+bool Network::is_local(const Address& address, Vrf vrf) const {
+    return address.is_loopback() || local_addresses().contains({vrf, address});
+}
+
+std::optional<Address> Network::loopback_address(Vrf vrf, bool v6) const {
+    constexpr int loopback = 1;
+    for (auto [each, end] = state_->interfaces.assignments.equal_range(vrf != 0 ? vrf : loopback); each != end; ++each)
+        if (const Address& address = each->second.address;
+            address.is_v6() == v6 && !address.is_loopback() && !address.is_link_local())
+            return address;
+    return std::nullopt;
+}
+
+Vrf Network::vrf_of(int ifindex) const {
+    const Interface* const interface = find(ifindex);
+    return interface ? interface->vrf : 0;
+}
+
+Vrf Network::vrf_of_table(uint32_t table) const {
+    return state_->interfaces.vrf_of_table(table);
+}
+
+Vrf Network::own_vrf() const {
+    return state_->own_vrf;
 }
 
 std::optional<Address> Network::address_on(int ifindex, const Address& remote) const {
     return state_->interfaces.address_on(ifindex, remote);
 }
 
-tl::expected<IpRoute, std::string> Network::route(const Address& destination) {
-    return state_->cached(state_->ip_routes, destination);
+tl::expected<IpRoute, std::string> Network::route(const Flow& flow) {
+    return state_->cached(state_->ip_routes, flow);
 }
 
 tl::expected<std::vector<NextHop>, std::string> Network::route(Label label) {
     return state_->cached(state_->label_routes, label);
+}
+
+bool Network::takes_labels(const Interface& interface) const {
+    bool input = true;
+    std::ifstream("/proc/sys/net/mpls/conf/" + interface.name + "/input") >> input;
+    return input;
 }
 
 Adjacency Network::adjacency(int ifindex, const Address& neighbor) {
@@ -137,6 +176,10 @@ Adjacency Network::adjacency(int ifindex, const Address& neighbor) {
 void Network::keep_resolved(int ifindex, const Address& neighbor) {
     if (const Interface* const interface = find(ifindex); interface && interface->ethernet && interface->resolves)
         state_->neighbors.keep_resolved(ifindex, neighbor);
+}
+
+bool Network::may_resolve() const {
+    return state_->neighbors.permitted();
 }
 
 } // namespace srpmd::host

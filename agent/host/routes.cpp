@@ -3,6 +3,7 @@
 #include "agent/os/socket.hpp"
 
 #include <fmt/core.h>
+#include <linux/nexthop.h>
 
 namespace srpmd::host {
 namespace {
@@ -37,31 +38,82 @@ std::string explain(int error, Label label) {
     return fmt::format("cannot look up the route for label {}: {}", label, error_text(error));
 }
 
+/// The error is an errno.
+tl::expected<Route, int> ask_route(netlink::Socket& kernel, const netlink::Request& request) {
+    Bytes answer;
+    const int error = kernel.ask(request, [&](const netlink::Message& message) {
+        answer.assign(message.payload.begin(), message.payload.end());
+    });
+    if (error != 0)
+        return tl::unexpected(error);
+    return Route({RTM_NEWROUTE, answer}, [&](uint32_t id) {
+        std::optional<NexthopObject> object;
+        kernel.ask(netlink::Request(RTM_GETNEXTHOP, 0, nhmsg{}).add(NHA_ID, id),
+                   [&](const netlink::Message& message) { object.emplace(message); });
+        return object;
+    });
+}
+
+netlink::Request request_for(const Flow& flow, unsigned flags) {
+    const auto bits = static_cast<uint8_t>(8 * flow.destination.bytes().size());
+    netlink::Request request(RTM_GETROUTE, 0,
+                             rtmsg{.rtm_family = static_cast<uint8_t>(flow.destination.family()),
+                                   .rtm_dst_len = bits,
+                                   .rtm_src_len = flow.source ? bits : uint8_t{0},
+                                   .rtm_tos = static_cast<uint8_t>(flow.dscp << 2),
+                                   .rtm_flags = flags});
+    request.add(RTA_DST, flow.destination.bytes());
+    if (flow.source)
+        request.add(RTA_SRC, flow.source->bytes());
+    if (flow.vrf != 0)
+        request.add(RTA_OIF, flow.vrf);
+    if (flow.destination_port != 0) {
+        Bytes ports;
+        Writer(ports).u16(flow.source_port).u16(flow.destination_port);
+        request.add(RTA_IP_PROTO, Bytes{IPPROTO_UDP});
+        request.add(RTA_SPORT, View(ports).first(2)).add(RTA_DPORT, View(ports).last(2));
+    }
+    return request;
+}
+
 } // namespace
 
-tl::expected<IpRoute, std::string> look_up(netlink::Socket& kernel, const Interfaces& interfaces,
-                                           const Address& destination) {
-    const rtmsg question{.rtm_family = static_cast<uint8_t>(destination.family()),
-                         .rtm_dst_len = static_cast<uint8_t>(8 * destination.bytes().size())};
-    IpRoute route;
-    const int error =
-        kernel.ask(netlink::Request(RTM_GETROUTE, 0, question).add(RTA_DST, destination.bytes()),
-                   [&](const netlink::Message& message) {
-                       const netlink::Attributes attributes = message.parse<rtmsg>().second;
-                       const netlink::RouteHop hop{static_cast<int>(attributes.u32(RTA_OIF)), false, attributes};
-                       route = {.hop = {hop.ifindex, hop.gateway().value_or(destination)},
-                                .source = attributes.address(RTA_PREFSRC).value_or(Address::any(destination.is_v6())),
-                                .mtu = attributes.nested(RTA_METRICS).u32(RTAX_MTU)};
-                   });
-    if (error != 0)
-        return tl::unexpected(explain(error, destination));
+tl::expected<IpRoute, std::string> look_up(netlink::Socket& kernel, const Interfaces& interfaces, const Flow& flow) {
+    const auto chosen = ask_route(kernel, request_for(flow, 0));
+    if (!chosen || chosen->hops.empty())
+        return tl::unexpected(explain(chosen ? ENETUNREACH : chosen.error(), flow.destination));
+    IpRoute route{.hop = chosen->hops.front(),
+                  .source = chosen->source.value_or(Address::any(flow.destination.is_v6())),
+                  .local = chosen->local,
+                  .mtu = chosen->mtu};
+    // The first answer is about one packet. This one is the table's entry, with all its next hops.
+    if (auto entry = chosen->local ? chosen : ask_route(kernel, request_for(flow, RTM_F_FIB_MATCH))) {
+        route.table = entry->table;
+        route.source_is_set = entry->source.has_value();
+        std::erase_if(entry->hops, [](const NextHop& hop) { return hop.dead; });
+        if (entry->hops.size() == 1) {
+            route.hop.encap = entry->hops.front().encap;
+            route.hop.labels = entry->hops.front().labels;
+        } else {
+            route.members = std::move(entry->hops);
+        }
+    }
+    const auto complete = [&](NextHop& hop) { hop.via = hop.via.is_unspecified() ? flow.destination : hop.via; };
+    complete(route.hop);
+    std::ranges::for_each(route.members, complete);
+    // IPv6 lists them from the chosen one on.
+    std::ranges::stable_sort(route.members, {}, [](const NextHop& hop) { return std::pair(hop.ifindex, hop.via); });
+
     // Unless ignore_routes_with_linkdown is set, the kernel goes on using an interface that has lost its carrier.
-    const Interface* const out = interfaces.find(route.hop.ifindex);
-    if (!out || !out->running)
-        return tl::unexpected(fmt::format("the route to {} leaves by {}, which is down; check the link",
-                                          destination.str(), out ? out->name : "an interface"));
-    route.mtu = route.mtu == 0 ? out->mtu : std::min(route.mtu, out->mtu);
-    return route;
+    const auto is_up = [&](const NextHop& hop) {
+        const Interface* const out = interfaces.find(hop.ifindex);
+        const bool routes_again =
+            std::holds_alternative<Seg6>(hop.encap) || std::holds_alternative<LocalSid>(hop.encap);
+        return routes_again || (out && out->running);
+    };
+    if (is_up(route.hop) || std::ranges::any_of(route.members, is_up))
+        return route;
+    return tl::unexpected(explain_link_down(flow.destination, interfaces.find(route.hop.ifindex)));
 }
 
 tl::expected<std::vector<NextHop>, std::string> look_up(netlink::Socket& kernel, const Interfaces& interfaces,
@@ -69,27 +121,28 @@ tl::expected<std::vector<NextHop>, std::string> look_up(netlink::Socket& kernel,
     constexpr uint32_t bottom_of_stack = 0x100;
     // Without RTM_F_FIB_MATCH the kernel would pick one of the next hops.
     const rtmsg question{.rtm_family = AF_MPLS, .rtm_dst_len = 20, .rtm_flags = RTM_F_FIB_MATCH};
-    std::vector<NextHop> hops;
+    auto route = ask_route(
+        kernel, netlink::Request(RTM_GETROUTE, 0, question).add(RTA_DST, htonl(label << 12 | bottom_of_stack)));
+    if (!route)
+        return tl::unexpected(explain(route.error(), label));
     std::string_view problem = "has no next hop that is up; check the link";
-    const auto collect = [&](const netlink::Message& message) {
-        for (const netlink::RouteHop& hop : netlink::route_hops(message)) {
-            const Interface* const out = interfaces.find(hop.ifindex);
-            if (hop.dead || !out || !out->running)
-                continue;
-            if (hop.gateway() || !out->ethernet || !out->resolves)
-                hops.push_back(
-                    {hop.ifindex, hop.gateway().value_or(Address()), netlink::labels(hop.attributes[RTA_NEWDST])});
-            else
-                problem = "has no IP next hop; give the list an interface and a next-hop";
-        }
-    };
-    const int error = kernel.ask(
-        netlink::Request(RTM_GETROUTE, 0, question).add(RTA_DST, htonl(label << 12 | bottom_of_stack)), collect);
-    if (error != 0)
-        return tl::unexpected(explain(error, label));
-    if (hops.empty())
+    std::erase_if(route->hops, [&](const NextHop& hop) {
+        const Interface* const out = interfaces.find(hop.ifindex);
+        if (hop.dead || !out || !out->running)
+            return true;
+        const bool aimless = hop.via.is_unspecified() && out->ethernet && out->resolves;
+        if (aimless)
+            problem = "has no IP next hop; give the list an interface and a next-hop";
+        return aimless;
+    });
+    if (route->hops.empty())
         return tl::unexpected(fmt::format("the route for label {} {}", label, problem));
-    return hops;
+    return route->hops;
+}
+
+std::string explain_link_down(const Address& destination, const Interface* out) {
+    return fmt::format("the route to {} leaves by {}, which is down; check the link", destination.str(),
+                       out ? out->name : "an interface");
 }
 
 } // namespace srpmd::host

@@ -5,10 +5,11 @@
 
 namespace srpmd::host {
 
-tl::expected<IpRoute, std::string> look_up(netlink::Socket& kernel, const Interfaces& interfaces,
-                                           const Address& destination);
+tl::expected<IpRoute, std::string> look_up(netlink::Socket& kernel, const Interfaces& interfaces, const Flow& flow);
 
 tl::expected<std::vector<NextHop>, std::string> look_up(netlink::Socket& kernel, const Interfaces& interfaces,
                                                         Label label);
+
+std::string explain_link_down(const Address& destination, const Interface* out);
 
 } // namespace srpmd::host

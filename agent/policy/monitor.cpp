@@ -207,6 +207,9 @@ SessionStatus Monitor::status(size_t lane, Time time) const {
         return status;
     const probe::Prober::Report report = session.report();
     status.trouble = report.trouble;
+    if (const auto silent = stamp::Discard::no_reflector; status.trouble.empty() && report.totals.received == 0 &&
+                                                          report.totals.discarded[static_cast<size_t>(silent)] > 0)
+        status.trouble = stamp::describe(silent).explanation;
     status.interval = report.interval;
     status.totals = report.totals;
     if (report.answers)

@@ -42,7 +42,7 @@ telemetry::Subject subject_of(const CandidatePath& path, std::optional<size_t> l
 }
 
 std::optional<probe::Target> target_if_usable(const CandidatePath& path, const SegmentList& list) {
-    if (list.segments.empty() || !list.unusable.empty())
+    if (!list.is_probed())
         return std::nullopt;
     return probe::target_of(path, list);
 }
@@ -58,6 +58,7 @@ public:
     explicit Path(Table& table) : table_(table), monitor_(table.pipeline_, *this) {}
 
     const CandidatePath& spec() const { return *spec_; }
+    std::string_view source() const { return source_; }
     bool is(const Spec& spec) const { return spec_ == spec; }
 
     /// False if some list got no session.
@@ -100,7 +101,7 @@ public:
         status.lists.reserve(spec_->lists.size());
         for (const SegmentList& list : spec_->lists) {
             SessionStatus& session = status.lists.emplace_back(monitor_.status(status.lists.size(), time));
-            if (!list.unusable.empty() || list.segments.empty())
+            if (!list.is_probed())
                 session.trouble = list.unusable.empty() ? "it has no segments" : list.unusable;
         }
         return status;
@@ -247,8 +248,12 @@ void Table::elect(const PathKey& policy) {
         if (path.spec().chosen.value_or(path.valid()) && (!best || preferred(path.spec(), best->spec())))
             best = &path;
     }
+    // The kernel steers several prefixes over different lists to one endpoint, all at once.
+    const auto is_also_used = [&](const Path& path) {
+        return best && path.source() == best->source() && path.spec().chosen == true;
+    };
     for (auto each = first; each != last; ++each)
-        each->second->set_active(each->second.get() == best);
+        each->second->set_active(each->second.get() == best || is_also_used(*each->second));
 }
 
 std::vector<PathStatus> Table::status() const {

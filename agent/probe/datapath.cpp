@@ -2,6 +2,7 @@
 
 #include "agent/os/log.hpp"
 #include "agent/os/socket.hpp"
+#include "agent/probe/local_sids.hpp"
 #include "bpf/hooks.hpp"
 
 #include <cstring>
@@ -15,6 +16,10 @@ srpmd_address to_key(const Address& address) {
     srpmd_address key{.v6 = address.is_v6()};
     std::memcpy(key.words, address.bytes().data(), address.bytes().size());
     return key;
+}
+
+srpmd_local_address to_key(const std::pair<host::Vrf, Address>& local) {
+    return {static_cast<uint32_t>(local.first), to_key(local.second)};
 }
 
 srpmd_prefix to_key(const Prefix& prefix) {
@@ -43,8 +48,8 @@ struct Datapath::State final : bpf::Programs::Events {
         std::string failure; ///< the last one that was logged
     };
 
-    State(host::Network& host_network, host::Clock& host_clock, config::Attach attach)
-        : network(host_network), clock(host_clock), hooks(programs, choose_hook(programs, attach)) {
+    State(Loop& event_loop, host::Network& host_network, host::Clock& host_clock, config::Attach attach)
+        : loop(event_loop), network(host_network), clock(host_clock), hooks(programs, choose_hook(programs, attach)) {
         std::vector<int> all;
         all.reserve(network.interfaces().size());
         for (const auto& [index, interface] : network.interfaces())
@@ -74,23 +79,34 @@ struct Datapath::State final : bpf::Programs::Events {
         addresses = network.local_addresses();
         if (!programs.set_local_addresses(to_keys(addresses)))
             log::warning("eBPF cannot hold all {} local addresses: sockets serve the others", addresses.size());
-        const auto ipv4 = std::ranges::find_if(
-            addresses, [](const Address& address) { return !address.is_v6() && !address.is_loopback(); });
-        programs.set_own_ipv4(ipv4 == addresses.end() ? 0 : htonl(ipv4->as_v4()));
+
+        std::map<uint32_t, srpmd_own_addresses> own;
+        for (const auto& [vrf, address] : addresses) {
+            if (address.is_loopback() || address.is_link_local())
+                continue;
+            const Address best = network.loopback_address(vrf, address.is_v6()).value_or(address);
+            std::memcpy(best.is_v6() ? own[vrf].ipv6 : &own[vrf].ipv4, best.bytes().data(), best.bytes().size());
+        }
+        if (!programs.set_own_addresses({own.begin(), own.end()}))
+            log::warning("eBPF cannot hold an address of each of {} VRFs", own.size());
     }
 
     void follow_masters() {
         masters.clear();
-        std::vector<uint32_t> in_vrfs;
-        for (const auto& [index, interface] : network.interfaces())
-            if (const host::Interface* master = network.find(interface.master); master && master->kind != "vrf")
-                masters[index] = master->index;
-        // The programs know one set of addresses and one routing table, and must not answer across VRFs.
-        for (const auto& [index, interface] : network.interfaces())
-            if (const host::Interface* top = network.find(routed_interface(index)); top->master || top->kind == "vrf")
-                in_vrfs.push_back(index);
-        if (!programs.set_exempt_links(in_vrfs))
+        bpf::Programs::Entries<uint32_t, uint32_t> in_vrfs;
+        for (const auto& [index, interface] : network.interfaces()) {
+            if (interface.master != 0 && interface.master != interface.vrf)
+                masters[index] = interface.master;
+            if (interface.vrf != 0)
+                in_vrfs.emplace_back(index, interface.vrf);
+        }
+        if (!programs.set_link_vrfs(in_vrfs))
             log::warning("eBPF cannot tell all {} interfaces in VRFs from the others", in_vrfs.size());
+    }
+
+    void take_local_sids(const std::shared_ptr<host::RouteDump>& dump) {
+        if (dump && !programs.set_local_sids(static_cast<const LocalSids&>(*dump).entries()))
+            log::warning("eBPF cannot hold all local SIDs: probes that end in the others go unanswered");
     }
 
     /// The interface on which the IP stack sees what a port of a bond or a bridge receives.
@@ -134,6 +150,7 @@ struct Datapath::State final : bpf::Programs::Events {
         listener->arrived(payload, time, *Address::from(sender), routed_interface(arrival.ifindex));
     }
 
+    Loop& loop;
     host::Network& network;
     host::Clock& clock;
     bpf::Programs programs;
@@ -141,15 +158,16 @@ struct Datapath::State final : bpf::Programs::Events {
     std::optional<std::vector<std::string>> names; ///< none before attach()
     std::map<int, Port> ports;
     std::map<int, int> masters; ///< of the ports of bonds and bridges
-    std::set<Address> addresses;
+    std::set<std::pair<host::Vrf, Address>> addresses;
+    std::optional<host::RouteFollower> local_sids;
     Listener* listener = nullptr;
     std::shared_ptr<void> network_changes = network.subscribe([this] { follow_network(); });
     std::shared_ptr<void> clock_changes = clock.subscribe([this] { follow_clock(); });
 };
 
-Datapath::Datapath(host::Network& network, host::Clock& clock, config::Attach attach) {
+Datapath::Datapath(Loop& loop, host::Network& network, host::Clock& clock, config::Attach attach) {
     try {
-        state_ = std::make_unique<State>(network, clock, attach);
+        state_ = std::make_unique<State>(loop, network, clock, attach);
     } catch (const std::runtime_error& error) {
         throw Failure(error.what());
     }
@@ -165,6 +183,22 @@ void Datapath::attach(const std::vector<std::string>& interfaces) {
     state_->follow_interfaces();
 }
 
+bool Datapath::is_everywhere() const {
+    return !state_->names || state_->names->empty();
+}
+
+void Datapath::follow_local_sids() try {
+    State& state = *state_;
+    if (state.local_sids)
+        return;
+    state.local_sids.emplace(state.loop, AF_INET6,
+                             host::RouteFollower::Handlers{[] { return std::make_shared<LocalSids>(); },
+                                                           [&state](auto& dump) { state.take_local_sids(dump); }});
+    state.local_sids->read_now(); // so that the first probe is not lost
+} catch (const Failure& failure) {
+    log::warning("cannot follow this node's SIDs: {}", failure.what());
+}
+
 void Datapath::serve_sender(const std::vector<int>& sockets, uint16_t reply_port) {
     state_->programs.serve_sender(sockets, reply_port);
 }
@@ -173,6 +207,7 @@ void Datapath::serve_reflector(const stamp::ReflectorOptions* options) {
     bpf::Programs& programs = state_->programs;
     if (!options)
         return programs.serve_reflector(0, false, 0);
+    follow_local_sids();
     const std::vector<Prefix> any_source{{Address::any(false)}, {Address::any(true)}};
     const bool fits = programs.set_allowed_sources(to_keys(options->allowed.empty() ? any_source : options->allowed));
     if (!fits)

@@ -25,11 +25,14 @@ public:
     };
 
     /// Loads the programs. Throws Failure with a reason that says what to do.
-    Datapath(host::Network& network, host::Clock& clock, config::Attach attach);
+    Datapath(Loop& loop, host::Network& network, host::Clock& clock, config::Attach attach);
     ~Datapath();
 
     /// Attaches to these interfaces, or to all if there are none, as they come and go. Until then, to none.
     void attach(const std::vector<std::string>& interfaces);
+    bool is_everywhere() const;
+    /// From now on, takes the test packets that end in this node's own SIDs too. A reflector always does.
+    void follow_local_sids();
     /// Starts to stamp what these sockets send, and the replies to this UDP port.
     void serve_sender(const std::vector<int>& sockets, uint16_t reply_port);
     /// Null turns the reflector off. What it cannot answer goes on to the socket.

@@ -1,2 +1,2 @@
-sources = files('datapath.cpp', 'prober.cpp', 'replies.cpp', 'responder.cpp', 'target.cpp', 'transmitter.cpp',
-  'udp_socket.cpp')
+sources = files('datapath.cpp', 'forwarding.cpp', 'local_sids.cpp', 'prober.cpp', 'replies.cpp', 'resolver.cpp',
+  'responder.cpp', 'tap.cpp', 'target.cpp', 'transmitter.cpp', 'udp_socket.cpp')

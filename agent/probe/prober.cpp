@@ -28,6 +28,8 @@ constexpr Duration too_big_memory = 10s;
 constexpr Duration review_period = 3s;
 constexpr uint64_t enough_missed = 100;
 constexpr Duration settling_time = 100ms;
+/// The octets of the probes that wait for their next hop to be resolved.
+constexpr size_t most_held = 1 << 20;
 
 struct Launch {
     stamp::Headers headers;
@@ -49,11 +51,14 @@ struct Turns {
     Discard refusal = Discard::none;
     bool is_link = false;
     Totals totals;
+    Time reflector_known; ///< when the first probe left that could have been answered
     Time too_big_until;
     std::bitset<64> narrow_flows; ///< those that have had no reply since a Packet Too Big
 };
 
 struct Entry : Turns {
+    const Launch& launch(uint32_t probe) const { return launches[stamp::flow_of(probe, flows) % launches.size()]; }
+
     std::string trouble;
 };
 
@@ -68,7 +73,9 @@ stamp::SessionOptions session_options(const Target& target) {
     if (options.loopback)
         return options;
     options.request = {probing.tlvs, target.endpoint, probing.dscp, target.return_segments, target.is_link()};
-    if (target.endpoint.is_unspecified())
+    options.request.traffic = {target.probing->omitted_locator ? uint8_t{0} : target.steering.ip_version,
+                               target.asks_any_node()};
+    if (target.endpoint.is_unspecified() || target.asks_any_node())
         options.request.queries &= ~stamp::ask_destination_node;
     else if (target.hides_endpoint())
         options.request.queries |= stamp::ask_destination_node;
@@ -113,6 +120,9 @@ struct Prober::State {
     void serve_batch(Time due, bool may_expire);
     void serve(Id id, Time due, bool may_expire);
     void send(Id id);
+    template <std::invocable<std::span<uint8_t>> Fill>
+    void transmit(Id id, uint32_t sequence, Fill&& fill_payload);
+    void release_held();
     void refused(uint64_t tag, int error);
     void settle(Id id, stamp::Outcome outcome);
     void judge_silence(const Entry& entry, stamp::Outcome& outcome);
@@ -129,6 +139,14 @@ struct Prober::State {
     std::optional<Transmitter> transmitter;
     std::optional<Replies> replies;
     std::vector<std::unique_ptr<Entry>> entries; ///< by Id, which is the SSID
+    struct Held {
+        Id id;
+        uint32_t sequence;
+        Bytes payload;
+    };
+    std::vector<Held> held; ///< probes whose next hop is being resolved
+    size_t held_size = 0;
+    Time held_reviewed;
     Pace pace;
     std::priority_queue<std::pair<Time, Id>, std::vector<std::pair<Time, Id>>, std::greater<>> agenda;
     Timer timer;
@@ -156,7 +174,7 @@ void Prober::State::plan(Id id) {
     entry.trouble.clear();
     entry.refusal = Discard::none;
     const Target target = entry.client->target();
-    const auto ways = resolve(network, target, sources, replies->port());
+    const auto ways = resolve(network, target, {sources, replies->port()});
     if (!ways) {
         entry.refusal = Discard::no_route;
         entry.trouble = ways.error();
@@ -167,7 +185,12 @@ void Prober::State::plan(Id id) {
         header_size = std::max(header_size, stamp::Headers(way.encapsulation, 0).size());
     const size_t wanted = target.probing->packet_size;
     entry.payload_size = sender.session(id).resize(std::max(wanted, header_size) - header_size);
+    replies->expect(ways->front(), entry.payload_size);
+    if (datapath && !target.return_segments.sids.empty())
+        datapath->follow_local_sids();
     for (const Way& way : *ways) {
+        if (!way.exit.ready)
+            network.keep_resolved(way.exit.ifindex, way.exit.via);
         entry.launches.push_back({stamp::Headers(way.encapsulation, entry.payload_size), way.exit});
         if (const size_t size = entry.launches.back().headers.size() + entry.payload_size; size > way.mtu) {
             entry.refusal = Discard::too_big;
@@ -199,6 +222,8 @@ void Prober::State::resolve_some() {
     }
     if (resolve_left > 0)
         resolver.after(0s);
+    else
+        release_held();
 }
 
 void Prober::State::tick() {
@@ -284,22 +309,58 @@ void Prober::State::send(Id id) {
     if (entry.refusal != Discard::none)
         return settle(id, session.give_up(sender.send(id, time, {}), entry.refusal));
 
-    const uint32_t flow = stamp::flow_of(sequence, entry.flows);
-    const auto& [headers, exit] = entry.launches[flow % entry.launches.size()];
+    const Exit& exit = entry.launch(sequence).exit;
     if (!exit.routed_from)
         network.keep_resolved(exit.ifindex, exit.via);
-    if (!exit.ready) {
-        sender.send(id, time, {}); // its expiry will tell whether the neighbor is to blame
+    if (exit.ready)
+        return transmit(id, sequence, [&](std::span<uint8_t> payload) { sender.send(id, time, payload); });
+
+    // If it never leaves, its expiry will tell whether the neighbor is to blame.
+    if (held_size + entry.payload_size > most_held && time >= held_reviewed + 1s)
+        release_held();
+    if (held_size + entry.payload_size > most_held) {
+        sender.send(id, time, {});
         return;
     }
-    const uint32_t entropy = entry.flows > 1 ? flow + 1 : 0;
-    const auto packet = transmitter->add(headers, entry.payload_size, exit, entropy, session.needs_socket_stamp(),
+    held_size += entry.payload_size;
+    sender.send(id, time, held.emplace_back(id, sequence, Bytes(entry.payload_size)).payload);
+}
+
+template <std::invocable<std::span<uint8_t>> Fill>
+void Prober::State::transmit(Id id, uint32_t sequence, Fill&& fill_payload) {
+    const Entry& entry = *entries[id];
+    const auto& [headers, exit] = entry.launch(sequence);
+    const auto packet = transmitter->add(headers, entry.payload_size, exit, sender.session(id).needs_socket_stamp(),
                                          uint64_t{id} << 32 | sequence);
-    sender.send(id, time, packet.subspan(headers.size()));
-    headers.write(packet, entropy);
+    fill_payload(packet.subspan(headers.size()));
+    headers.write(packet, entry.flows > 1 ? stamp::flow_of(sequence, entry.flows) + 1 : 0);
+}
+
+/// Sends those whose next hop is known by now, and forgets those that have expired.
+void Prober::State::release_held() {
+    held_reviewed = time;
+    held_size = 0;
+    for (Held& each : std::exchange(held, {})) {
+        const Entry& entry = *entries[each.id];
+        const stamp::Session::Probe* const probe = sender.session(each.id).find(each.sequence);
+        if (!probe || probe->state != stamp::Session::Probe::State::outstanding || entry.refusal != Discard::none ||
+            each.payload.size() != entry.payload_size)
+            continue;
+        if (entry.launch(each.sequence).exit.ready) {
+            transmit(each.id, each.sequence, [&](auto payload) { std::ranges::copy(each.payload, payload.begin()); });
+        } else {
+            held_size += each.payload.size();
+            held.push_back(std::move(each));
+        }
+    }
+    if (transmitter)
+        transmitter->flush();
 }
 
 void Prober::State::refused(uint64_t tag, int error) {
+    // The interface's queue is full, and drops traffic too. The probe was stamped before it, and will be found lost.
+    if (error == ENOBUFS)
+        return;
     const auto id = static_cast<Id>(tag >> 32);
     stamp::Session& session = sender.session(id);
     if (discard_for(error) == Discard::send_failed)
@@ -307,11 +368,12 @@ void Prober::State::refused(uint64_t tag, int error) {
     settle(id, session.give_up(*session.find(static_cast<uint32_t>(tag)), discard_for(error)));
 }
 
-/// A probe that never left is lost if the first hop is dead, and one that left is not if it was too big.
+/// A probe that never left is lost if the first hop is dead, and one that left is not if it was too big. Nor
+/// is any, while it is only our guess that a reflector is there.
 void Prober::State::judge_silence(const Entry& entry, stamp::Outcome& outcome) {
     const uint32_t flow = stamp::flow_of(outcome.sequence, entry.flows);
     if (outcome.reason == Discard::unstamped && !entry.launches.empty()) {
-        const Exit& exit = entry.launches[flow % entry.launches.size()].exit;
+        const Exit& exit = entry.launch(outcome.sequence).exit;
         if (const host::Adjacency next_hop = network.adjacency(exit.ifindex, exit.via); next_hop.unasked) {
             outcome.reason = Discard::send_failed;
         } else if (next_hop.failed) {
@@ -321,6 +383,10 @@ void Prober::State::judge_silence(const Entry& entry, stamp::Outcome& outcome) {
     } else if (outcome.fate == Fate::lost && outcome.sent < entry.too_big_until && entry.narrow_flows[flow]) {
         outcome.fate = Fate::unknown;
         outcome.reason = Discard::too_big;
+    }
+    if (outcome.fate == Fate::lost && outcome.sent < entry.reflector_known) {
+        outcome.fate = Fate::unknown;
+        outcome.reason = Discard::no_reflector;
     }
 }
 
@@ -348,6 +414,7 @@ void Prober::State::settle(Id id, stamp::Outcome outcome) {
                (entry.launches.empty() || !came_over(entry.launches.front().exit.ifindex, outcome.ifindex))) {
         outcome = {Fate::unknown, Discard::wrong_interface, outcome.sequence, outcome.sent};
     } else {
+        entry.reflector_known = std::min(entry.reflector_known, outcome.sent);
         entry.narrow_flows.reset(stamp::flow_of(outcome.sequence, entry.flows));
     }
     counters.totals.add(outcome);
@@ -385,7 +452,7 @@ void Prober::start() {
         return;
     state.transmitter.emplace([&state](uint64_t tag, int error) { state.refused(tag, error); });
     const auto result = [&state](stamp::Sender::Result& settled) { state.settle(settled.ssid, settled.outcome); };
-    state.replies.emplace(state.loop, state.clock, state.datapath, *state.transmitter, state.sender,
+    state.replies.emplace(state.loop, state.network, state.clock, state.datapath, *state.transmitter, state.sender,
                           Replies::Handlers{result, [&state] { state.tick(); }});
 }
 
@@ -412,7 +479,8 @@ Prober::Id Prober::open(Client& client) {
                       .interval = interval,
                       .phase = phase,
                       .flows = target.probing->ecmp_sweep,
-                      .is_link = target.is_link()};
+                      .is_link = target.is_link(),
+                      .reflector_known = target.steering.endpoint == config::Steering::given ? Time::min() : never};
     state.entries[id] = std::make_unique<Entry>(Entry{turns});
     ++state.counters.sessions;
     state.plan(id);
@@ -429,6 +497,7 @@ void Prober::stop_after(Id id, uint64_t probes) {
 void Prober::close(Id id) {
     state_->pace.leave(state_->entries[id]->interval);
     state_->entries[id].reset();
+    std::erase_if(state_->held, [id](const State::Held& each) { return each.id == id; });
     state_->sender.close(id);
     --state_->counters.sessions;
 }

@@ -1,6 +1,7 @@
 // Sends every session's probes and settles their fates, from a fixed number of sockets and timers.
 #pragma once
 
+#include "agent/host/network.hpp"
 #include "agent/probe/counters.hpp"
 #include "agent/probe/target.hpp"
 #include "stamp/sender_tlvs.hpp"

@@ -1,6 +1,8 @@
 #include "agent/probe/replies.hpp"
 
 #include "agent/os/log.hpp"
+#include "agent/probe/tap.hpp"
+#include "bpf/shared.h"
 
 #include <netinet/icmp6.h>
 
@@ -9,18 +11,22 @@ namespace {
 
 /// A flood must not keep the loop here.
 constexpr int max_batches = 64;
+/// Forwarded traffic to our port can fill a tap, which matters only while replies depend on it.
+constexpr Duration tap_memory = 1min;
 
 } // namespace
 
-Replies::Replies(Loop& loop, host::Clock& clock, Datapath* datapath, Transmitter& transmitter, stamp::Sender& sender,
-                 Handlers handlers)
+Replies::Replies(Loop& loop, host::Network& network, host::Clock& clock, Datapath* datapath, Transmitter& transmitter,
+                 stamp::Sender& sender, Handlers handlers)
     : loop_(loop),
+      network_(network),
       clock_(clock),
       datapath_(datapath),
       transmitter_(transmitter),
       sender_(sender),
       handlers_(std::move(handlers)),
       too_big_(open_socket(AF_INET6, SOCK_RAW, IPPROTO_ICMPV6)) {
+    add(socket_, false);
     if (datapath_) {
         datapath_->serve_sender(transmitter_.sockets(), port());
         datapath_->set_wakeups(false);
@@ -37,13 +43,34 @@ Replies::Replies(Loop& loop, host::Clock& clock, Datapath* datapath, Transmitter
     });
 }
 
+void Replies::add(std::shared_ptr<DatagramSource> source, bool is_tap) {
+    Input& input = *inputs_.emplace(is_tap ? inputs_.end() : inputs_.begin());
+    input.source = std::move(source);
+    input.is_tap = is_tap;
+    if (wakeups_)
+        input.watch.emplace(loop_, input.source->fd()).on_readable(handlers_.readable);
+}
+
+void Replies::expect(const Way& way, size_t payload_size) try {
+    const bool v6 = way.encapsulation.source.is_v6();
+    const bool taken_in_ebpf = datapath_ && datapath_->is_everywhere() && payload_size <= SRPMD_MAX_PAYLOAD;
+    if (!taken_in_ebpf && !std::exchange(tapped_[v6], true))
+        add(std::make_shared<Tap>(network_, v6, port()), true);
+    if (vrfs_.insert(way.vrf).second)
+        add(std::make_shared<UdpSocket>(*socket_, way.vrf), false);
+} catch (const Failure& failure) {
+    log::warning("some replies may not be received: {}", failure.what());
+}
+
 void Replies::set_wakeups(bool on) {
-    if (on == socket_watch_.has_value())
+    if (std::exchange(wakeups_, on) == on)
         return;
-    socket_watch_.reset();
+    for (Input& input : inputs_) {
+        input.watch.reset();
+        if (on)
+            input.watch.emplace(loop_, input.source->fd()).on_readable(handlers_.readable);
+    }
     ring_watch_.reset();
-    if (on)
-        socket_watch_.emplace(loop_, socket_.fd()).on_readable(handlers_.readable);
     if (on && datapath_)
         ring_watch_.emplace(loop_, datapath_->fd()).on_readable(handlers_.readable);
     if (datapath_)
@@ -52,26 +79,37 @@ void Replies::set_wakeups(bool on) {
 
 bool Replies::read() {
     const Time start = now();
+    bool complete = true;
+    for (Input& input : inputs_)
+        complete &= read(input, start);
+    if (std::exchange(too_big_waits_, false))
+        read_too_big();
+    return complete;
+}
+
+bool Replies::read(Input& input, Time start) {
     bool complete = false;
     for (int batch = 0; batch < max_batches && !complete; ++batch) {
         // A datagram's departure and its sighting are in the ring before it is in the socket.
-        const std::span<const Datagram> datagrams = socket_.receive();
+        const std::span<const Datagram> datagrams = input.source->receive();
         read_events();
-        complete = datagrams.size() < UdpSocket::batch_size;
+        complete = datagrams.size() < ReceiveBatch::capacity;
         if (!datagrams.empty())
             clock_.check();
         for (const Datagram& datagram : datagrams) {
             // Without a timestamp, the probe counts as answered and gives no delay.
             const Time time = datagram.time ? clock_.get().monotonic(*datagram.time) : Time();
             complete |= time > start;
-            auto result =
-                sender_.receive({datagram.payload, {time, stamp::Source::socket}, datagram.source, datagram.ifindex});
+            auto result = sender_.receive(
+                {datagram.payload, {time, stamp::Source::socket}, datagram.source, datagram.ifindex, input.is_tap});
+            if (result.outcome.fate == stamp::Fate::stray &&
+                (input.is_tap || result.outcome.reason == stamp::Discard::none))
+                continue; // the other copy is the one that counts
+            input.last_needed = start;
             handlers_.result(result);
         }
     }
-    overflowed(socket_.overflowed());
-    if (std::exchange(too_big_waits_, false))
-        read_too_big();
+    overflowed(input.source->overflowed() && (!input.is_tap || input.last_needed > start - tap_memory));
     return complete;
 }
 

@@ -6,6 +6,8 @@
 #include "agent/probe/udp_socket.hpp"
 #include "stamp/sender.hpp"
 
+#include <list>
+
 namespace srpmd::probe {
 
 class Replies final : Datapath::Listener {
@@ -17,10 +19,12 @@ public:
     };
 
     /// Throws Failure.
-    Replies(Loop& loop, host::Clock& clock, Datapath* datapath, Transmitter& transmitter, stamp::Sender& sender,
-            Handlers handlers);
+    Replies(Loop& loop, host::Network& network, host::Clock& clock, Datapath* datapath, Transmitter& transmitter,
+            stamp::Sender& sender, Handlers handlers);
 
-    uint16_t port() const { return socket_.port(); }
+    uint16_t port() const { return socket_->port(); }
+    /// Makes ready for the replies to probes that leave this way.
+    void expect(const Way& way, size_t payload_size);
     /// Whether to say when something is readable. A busy prober reads at its own pace instead.
     void set_wakeups(bool on);
     /// Returns true if all that arrived before the call was handed over, so that the silent probes may expire.
@@ -30,6 +34,15 @@ public:
     uint64_t overflows() const { return overflows_; }
 
 private:
+    struct Input {
+        std::shared_ptr<DatagramSource> source;
+        bool is_tap = false;
+        Time last_needed = Time::min(); ///< when a tap last brought a reply that the socket had not
+        std::optional<Watch> watch;
+    };
+
+    void add(std::shared_ptr<DatagramSource> source, bool is_tap);
+    bool read(Input& input, Time start);
     void departed(View payload, Time time) override;
     void arrived(View payload, Time time, const Address& sender, int ifindex) override;
     void sighted(View payload, Time time, bool delivery_due) override;
@@ -37,15 +50,20 @@ private:
     void overflowed(uint64_t count);
 
     Loop& loop_;
+    host::Network& network_;
     host::Clock& clock_;
     Datapath* datapath_;
     Transmitter& transmitter_;
     stamp::Sender& sender_;
     Handlers handlers_;
-    UdpSocket socket_{0};
+    std::shared_ptr<UdpSocket> socket_ = std::make_shared<UdpSocket>(0);
+    std::list<Input> inputs_; ///< the sockets, then the taps
+    std::set<host::Vrf> vrfs_{network_.own_vrf()};
+    std::array<bool, 2> tapped_{}; ///< IPv4 and IPv6
+    bool wakeups_ = false;
     Fd too_big_; ///< receives ICMPv6 Packet Too Big
     bool too_big_waits_ = false;
-    std::optional<Watch> socket_watch_, ring_watch_, too_big_watch_;
+    std::optional<Watch> ring_watch_, too_big_watch_;
     uint64_t overflows_ = 0;
 };
 

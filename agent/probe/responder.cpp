@@ -9,14 +9,25 @@ namespace srpmd::probe {
 using stamp::Reflector;
 
 struct Responder::State {
-    State(Loop& loop, host::Network& host_network, host::Clock& host_clock, const stamp::ReflectorOptions& options)
-        : network(host_network),
+    /// A socket hears only its own VRF.
+    struct Listener {
+        Listener(State& state, std::unique_ptr<UdpSocket> opened)
+            : socket(std::move(opened)), watch(state.loop, socket->fd()) {
+            watch.on_readable([this, &state] { state.read(*socket); });
+        }
+
+        std::unique_ptr<UdpSocket> socket;
+        Watch watch;
+    };
+
+    State(Loop& event_loop, host::Network& host_network, host::Clock& host_clock,
+          const stamp::ReflectorOptions& options)
+        : loop(event_loop),
+          network(host_network),
           clock(host_clock),
-          socket(options.port),
-          reflector(options,
-                    {[this](const Address& address) { return address.is_loopback() || network.is_local(address); },
-                     [this](const stamp::ReturnPath& path) { return find_way(path); }}),
-          watch(loop, socket.fd()) {
+          reflector(options, {[this](const Address& address) { return network.is_local(address, vrf); },
+                              [this](const stamp::ReturnPath& path) { return find_way(path); }}),
+          listener(*this, std::make_unique<UdpSocket>(options.port)) {
         try {
             transmitter.emplace([](uint64_t, int error) {
                 log::warning("cannot send a reply on its return path: {}", error_text(error));
@@ -24,33 +35,51 @@ struct Responder::State {
         } catch (const Failure&) {
             log::info("without CAP_NET_RAW, the reflector ignores Return Path TLVs");
         }
-        watch.on_readable([this] { read(); });
+        follow_vrfs();
     }
 
-    void read();
-    void answer();
+    void follow_vrfs();
+    void read(UdpSocket& socket);
+    void answer(UdpSocket& socket);
     bool find_way(const stamp::ReturnPath& path);
     std::optional<WallTime> send_along_way(Reflector::Reply& reply);
 
+    Loop& loop;
     host::Network& network;
     host::Clock& clock;
-    UdpSocket socket;
     std::optional<Transmitter> transmitter;
     Reflector reflector;
     ReflectorCounters counters;
     const Datagram* probe = nullptr; ///< the one being answered
+    host::Vrf vrf = 0;               ///< in which it arrived
     std::optional<Way> way;          ///< its reply's, if it asked for one
-    Watch watch;
+    Listener listener;
+    std::map<host::Vrf, std::optional<Listener>> in_vrfs;
+    std::shared_ptr<void> network_changes = network.subscribe([this] { follow_vrfs(); });
 };
 
-void Responder::State::read() {
+void Responder::State::follow_vrfs() {
+    std::erase_if(in_vrfs, [this](const auto& each) { return network.vrf_of(each.first) != each.first; });
+    for (const auto& [index, device] : network.interfaces()) {
+        if (device.table == 0 || network.own_vrf() != 0 || !in_vrfs.try_emplace(index).second)
+            continue;
+        try {
+            in_vrfs[index].emplace(*this, std::make_unique<UdpSocket>(*listener.socket, index));
+        } catch (const Failure& failure) {
+            log::warning("the reflector has no socket in VRF {}: {}", device.name, failure.what());
+        }
+    }
+}
+
+void Responder::State::read(UdpSocket& socket) {
     const std::span<const Datagram> datagrams = socket.receive();
     if (datagrams.empty())
         read_error_queue(socket.fd(), [](View, WallTime) {}); // a timestamp that came too late
     clock.check();
     for (const Datagram& datagram : datagrams) {
         probe = &datagram;
-        answer();
+        vrf = network.vrf_of(datagram.ifindex);
+        answer(socket);
     }
 }
 
@@ -66,7 +95,7 @@ bool Responder::State::find_way(const stamp::ReturnPath& path) {
                         .source = path.source.is_loopback() ? std::nullopt : std::optional(path.source),
                         .probing = std::make_shared<const config::Probing>(
                             config::Probing{.reflector_port = probe->source_port, .dscp = path.dscp})};
-    auto ways = resolve(network, target, {}, socket.port());
+    auto ways = resolve(network, target, {.port = listener.socket->port(), .vrf = vrf, .prefers_kernel = true});
     if (!ways)
         return false;
     Way& first = ways->front();
@@ -77,7 +106,7 @@ bool Responder::State::find_way(const stamp::ReturnPath& path) {
     return way.has_value();
 }
 
-void Responder::State::answer() {
+void Responder::State::answer(UdpSocket& socket) {
     way.reset();
     // A probe that waited while the clock was set back would seem to come from the future.
     const Time stamped = probe->time ? std::min(clock.get().monotonic(*probe->time), now()) : now();
@@ -112,7 +141,7 @@ std::optional<WallTime> Responder::State::send_along_way(Reflector::Reply& reply
     if (!reply.path.source.is_loopback())
         way->encapsulation.source = reply.path.source;
     const stamp::Headers headers(way->encapsulation, reply.payload.size());
-    const auto packet = transmitter->add(headers, reply.payload.size(), way->exit, 0, reply.follow_up, 0);
+    const auto packet = transmitter->add(headers, reply.payload.size(), way->exit, reply.follow_up, 0);
     const Time t3 = now();
     reflector.finish(reply, t3, clock.get());
     std::ranges::copy(reply.payload, packet.begin() + static_cast<ptrdiff_t>(headers.size()));

@@ -8,12 +8,12 @@
 namespace srpmd::probe {
 
 /// Null means socket timestamps. Throws Failure if eBPF was asked for and cannot be had.
-inline std::unique_ptr<Datapath> load_datapath(host::Network& network, host::Clock& clock,
+inline std::unique_ptr<Datapath> load_datapath(Loop& loop, host::Network& network, host::Clock& clock,
                                                config::Timestamps timestamps, config::Attach attach) {
     if (timestamps == config::Timestamps::socket)
         return nullptr;
     try {
-        return std::make_unique<Datapath>(network, clock, attach);
+        return std::make_unique<Datapath>(loop, network, clock, attach);
     } catch (const Failure& failure) {
         if (timestamps == config::Timestamps::ebpf)
             throw;

@@ -39,8 +39,6 @@ Transmitter::Transmitter(Refused refused) : refused_(std::move(refused)), buffer
     // Without RECVERR, the kernel does not say that its own queue dropped a packet.
     set_option(sockets_[raw_v6].fd, SOL_IPV6, IPV6_RECVERR, 1);
     set_option(sockets_[raw_v4].fd, SOL_IP, IP_RECVERR, 1);
-    constexpr int flowinfo_send = 33; // IPV6_FLOWINFO_SEND, which glibc's headers lack: our own ECMP hashes the label
-    set_option(sockets_[raw_v6].fd, SOL_IPV6, flowinfo_send, 1);
 }
 
 std::vector<int> Transmitter::sockets() const {
@@ -51,7 +49,7 @@ std::vector<int> Transmitter::sockets() const {
     return all;
 }
 
-std::span<uint8_t> Transmitter::add(const stamp::Headers& headers, size_t payload_size, const Exit& exit, uint32_t flow,
+std::span<uint8_t> Transmitter::add(const stamp::Headers& headers, size_t payload_size, const Exit& exit,
                                     bool timestamp, uint64_t tag) {
     const Address& first_hop = headers.first_hop();
     const Kind kind = !exit.routed_from ? link_layer : first_hop.is_v6() ? raw_v6 : raw_v4;
@@ -68,7 +66,7 @@ std::span<uint8_t> Transmitter::add(const stamp::Headers& headers, size_t payloa
     msghdr& message = messages_[count_++].msg_hdr;
     message = {&slot.to, sizeof(slot.to), &slot.data, 1, &slot.control};
     if (kind == raw_v6) {
-        slot.to.v6 = {.sin6_family = AF_INET6, .sin6_flowinfo = htonl(flow)};
+        slot.to.v6 = {.sin6_family = AF_INET6};
         std::ranges::copy(first_hop.bytes(), slot.to.v6.sin6_addr.s6_addr);
     } else if (kind == raw_v4) {
         slot.to.v4 = {.sin_family = AF_INET, .sin_addr = {htonl(first_hop.as_v4())}};
@@ -81,7 +79,7 @@ std::span<uint8_t> Transmitter::add(const stamp::Headers& headers, size_t payloa
         }
     }
     if (exit.routed_from)
-        add_source(message, *exit.routed_from);
+        add_source(message, *exit.routed_from, exit.ifindex);
     if (timestamp)
         ask_timestamp(message);
     stamps_asked_ |= timestamp;

@@ -1,9 +1,9 @@
-// Sends whole packets in batches, through three sockets: raw IPv6, raw IPv4, and a packet socket for the rest.
+// Sends whole packets in batches, through a packet socket, or a raw one where the kernel is to route them.
 #pragma once
 
 #include "agent/os/socket.hpp"
 #include "agent/probe/ancillary.hpp"
-#include "agent/probe/target.hpp"
+#include "agent/probe/resolver.hpp"
 
 #include <linux/if_packet.h>
 
@@ -20,8 +20,8 @@ public:
     std::vector<int> sockets() const;
 
     /// Queues a packet, and returns the room for it, which the caller fills before the next call.
-    std::span<uint8_t> add(const stamp::Headers& headers, size_t payload_size, const Exit& exit, uint32_t flow,
-                           bool timestamp, uint64_t tag);
+    std::span<uint8_t> add(const stamp::Headers& headers, size_t payload_size, const Exit& exit, bool timestamp,
+                           uint64_t tag);
     void flush();
     /// Hands over the timestamps that add() asked for, each with the start of its packet.
     void read_timestamps(const std::function<void(View, WallTime)>& take);

@@ -6,30 +6,13 @@
 namespace srpmd::probe {
 namespace {
 
-constexpr int receive_buffer = 8 << 20;
-constexpr size_t largest_datagram = 65'536;
 /// The least that the kernel charges for a datagram beyond its payload.
 constexpr size_t overhead = 512;
 
 } // namespace
 
-struct UdpSocket::Batch {
-    struct Slot {
-        SocketAddress from;
-        iovec data;
-        ControlBuffer<256> control;
-    };
-
-    std::array<Slot, batch_size> slots;
-    std::array<mmsghdr, batch_size> messages;
-    std::array<Datagram, batch_size> datagrams;
-    size_t used = batch_size;
-    std::array<std::array<uint8_t, largest_datagram>, batch_size> payloads; ///< resident only as far as they are used
-};
-
-UdpSocket::UdpSocket(uint16_t port) : fd_(open_socket(AF_INET6, SOCK_DGRAM)), batch_(new Batch) {
-    const bool v6 = static_cast<bool>(fd_);
-    if (!v6)
+UdpSocket::UdpSocket() : fd_(open_socket(AF_INET6, SOCK_DGRAM)), v6_(static_cast<bool>(fd_)) {
+    if (!v6_)
         fd_ = open_socket(AF_INET, SOCK_DGRAM);
     set_option(fd_, SOL_IPV6, IPV6_V6ONLY, 0);
     for (const int option : {IPV6_RECVPKTINFO, IPV6_RECVHOPLIMIT, IPV6_RECVTCLASS})
@@ -40,7 +23,27 @@ UdpSocket::UdpSocket(uint16_t port) : fd_(open_socket(AF_INET6, SOCK_DGRAM)), ba
     set_option(fd_, SOL_IP, IP_TTL, 255);
     set_option(fd_, SOL_SOCKET, SO_TIMESTAMPING, SOF_TIMESTAMPING_RX_SOFTWARE | SOF_TIMESTAMPING_SOFTWARE);
     set_buffer(fd_, SO_RCVBUF, receive_buffer);
-    if (const SocketAddress any(Address::any(v6), port); bind(fd(), any.get(), any.size) != 0) {
+}
+
+UdpSocket::UdpSocket(uint16_t port) : UdpSocket() {
+    listen(port);
+}
+
+UdpSocket::UdpSocket(const UdpSocket& beside, host::Vrf vrf) : UdpSocket() {
+    if (!set_option(fd_, SOL_SOCKET, SO_BINDTOIFINDEX, vrf))
+        throw Failure("cannot bind a socket to it: " + error_text(errno));
+    // The two share the port only for this moment, so that a second reflector still fails to start.
+    const auto share = [&](bool on) {
+        set_option(beside.fd_, SOL_SOCKET, SO_REUSEADDR, on);
+        set_option(fd_, SOL_SOCKET, SO_REUSEADDR, on);
+    };
+    share(true);
+    const std::shared_ptr<void> afterwards(nullptr, [&](void*) { share(false); });
+    listen(beside.port());
+}
+
+void UdpSocket::listen(uint16_t port) {
+    if (const SocketAddress any(Address::any(v6_), port); bind(fd(), any.get(), any.size) != 0) {
         const int error = errno;
         throw Failure(fmt::format("cannot listen on UDP port {}: {}; {}", port, error_text(error),
                                   error == EACCES ? "run as root or with CAP_NET_BIND_SERVICE"
@@ -49,21 +52,13 @@ UdpSocket::UdpSocket(uint16_t port) : fd_(open_socket(AF_INET6, SOCK_DGRAM)), ba
     port_ = local_address(fd_).port();
 }
 
-UdpSocket::~UdpSocket() = default;
-
 std::span<const Datagram> UdpSocket::receive() {
-    Batch& batch = *batch_;
-    for (size_t i = 0; i < batch.used; ++i) {
-        auto& [from, data, control] = batch.slots[i];
-        data = {batch.payloads[i].data(), largest_datagram};
-        batch.messages[i].msg_hdr = {from.get(), sizeof(from.storage), &data, 1, &control, control.size()};
-    }
-    batch.used = std::max(0, recvmmsg(fd(), batch.messages.data(), batch_size, 0, nullptr));
-    for (size_t i = 0; i < batch.used; ++i) {
-        msghdr& message = batch.messages[i].msg_hdr;
-        const SocketAddress& from = batch.slots[i].from;
-        Datagram& datagram = batch.datagrams[i];
-        datagram = {.payload = View(batch.payloads[i]).first(batch.messages[i].msg_len),
+    const size_t count = batch_->read(fd());
+    for (size_t i = 0; i < count; ++i) {
+        msghdr& message = batch_->message(i);
+        const SocketAddress& from = batch_->from(i);
+        Datagram& datagram = datagrams_[i];
+        datagram = {.payload = batch_->content(i),
                     .time = find_timestamp(message),
                     .source = from.address(),
                     .source_port = from.port()};
@@ -80,7 +75,7 @@ std::span<const Datagram> UdpSocket::receive() {
         }
         octets_read_ += datagram.payload.size() + overhead;
     }
-    return std::span(batch.datagrams).first(batch.used);
+    return std::span(datagrams_).first(count);
 }
 
 bool UdpSocket::overflowed() {

@@ -1,8 +1,8 @@
 // A UDP socket for both families, which tells when and how each datagram arrived.
 #pragma once
 
-#include "agent/os/socket.hpp"
-#include "agent/probe/ancillary.hpp"
+#include "agent/host/network.hpp"
+#include "agent/probe/receive_batch.hpp"
 
 #include <memory>
 
@@ -19,32 +19,46 @@ struct Datagram {
     uint8_t traffic_class = 0;
 };
 
-class UdpSocket {
+class DatagramSource {
 public:
-    static constexpr size_t batch_size = 32;
+    virtual ~DatagramSource() = default;
 
+    virtual int fd() const = 0;
+    /// Up to a batch of datagrams, valid until the next call.
+    virtual std::span<const Datagram> receive() = 0;
+    /// Whether the buffer was full and dropped something since the last call.
+    virtual bool overflowed() = 0;
+
+protected:
+    static constexpr int receive_buffer = 8 << 20;
+};
+
+class UdpSocket final : public DatagramSource {
+public:
     /// Port 0 takes a free one. Throws Failure.
     explicit UdpSocket(uint16_t port);
-    ~UdpSocket();
+    /// Listens in a VRF, on the port of a socket that listens in the default one. Throws Failure.
+    UdpSocket(const UdpSocket& beside, host::Vrf vrf);
 
-    int fd() const { return fd_.get(); }
+    int fd() const override { return fd_.get(); }
     uint16_t port() const { return port_; }
 
-    /// Up to batch_size datagrams, valid until the next call.
-    std::span<const Datagram> receive();
-    /// Whether the buffer was full and dropped something since the last call.
-    bool overflowed();
+    std::span<const Datagram> receive() override;
+    bool overflowed() override;
     /// Sends with TTL 255. With `timestamp`, returns when it left, if that is known at once.
     std::optional<WallTime> send(const Datagram& datagram, uint16_t destination_port, bool timestamp);
 
 private:
-    struct Batch;
+    UdpSocket();
+    void listen(uint16_t port);
 
     Fd fd_;
-    uint16_t port_;
+    bool v6_ = true;
+    uint16_t port_ = 0;
     uint32_t drops_ = 0;
     size_t octets_read_ = 0; ///< since the last look at the drops
-    std::unique_ptr<Batch> batch_;
+    std::unique_ptr<ReceiveBatch> batch_{new ReceiveBatch};
+    std::array<Datagram, ReceiveBatch::capacity> datagrams_;
 };
 
 } // namespace srpmd::probe

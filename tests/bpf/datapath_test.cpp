@@ -68,7 +68,7 @@ struct Host : Namespace, Datapath::Listener {
     virtual ~Host() = default;
 
     std::unique_ptr<Datapath> start(Attach attach, const std::vector<std::string>& interfaces = {"near"}) {
-        auto datapath = std::make_unique<Datapath>(network, clock, attach);
+        auto datapath = std::make_unique<Datapath>(loop, network, clock, attach);
         datapath->attach(interfaces);
         datapath->serve_sender({}, reply_port);
         datapath->serve_reflector(&options);
@@ -346,7 +346,7 @@ TEST_CASE_FIXTURE(Host, "a missing capability is named, and CAP_PERFMON is neede
                          Failure);
     for (const Attach attach : {Attach::automatic, Attach::clsact}) {
         keep_only({CAP_BPF, CAP_PERFMON, CAP_NET_ADMIN});
-        Datapath datapath(network, clock, attach);
+        Datapath datapath(loop, network, clock, attach);
         keep_only({CAP_BPF, CAP_NET_ADMIN});
         datapath.attach({"near"});
         datapath.serve_reflector(&options);

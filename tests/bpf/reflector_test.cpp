@@ -135,9 +135,9 @@ TEST_CASE_FIXTURE(Probes, "what eBPF cannot answer goes untouched to the socket"
     check_ignores(finished(with_srh(inbound(false, reflector_port), 2), probe_payload()));
 
     const stamp::Encapsulation path = inbound(true, reflector_port);
-    programs.set_exempt_links({near});
+    programs.set_link_vrfs({{near, 77}});
     check_ignores(frame(path, probe_payload()));
-    programs.set_exempt_links({far});
+    programs.set_link_vrfs({{far, 77}});
     CHECK(verdict_on(path) == TC_ACT_REDIRECT);
     programs.serve_reflector(reflector_port, false, 1000);
     check_ignores(frame(path, probe_payload()));
@@ -206,7 +206,7 @@ TEST_CASE_FIXTURE(Probes, "a probe to 127/8 goes up under an address of ours") {
     stamp::Encapsulation swept = inbound(false, reflector_port);
     swept.destination = ip("127.1.2.3");
     check_ignores(frame(swept, payload));
-    programs.set_own_ipv4(key_of(ours(false)).words[0]);
+    programs.set_own_addresses({{0, {key_of(ours(false)).words[0]}}});
     for (const auto& path : {swept, with_labels(swept, {0})})
         check_passes(frame(path, payload), frame(inbound(false, reflector_port), payload));
     check_ignores(frame(with_labels(swept, {16001}), payload));

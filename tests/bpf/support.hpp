@@ -73,7 +73,7 @@ struct Kernel : Namespace, bpf::Programs::Events {
     };
 
     Kernel() {
-        programs.set_local_addresses({key_of(ours(false)), key_of(ours(true))});
+        programs.set_local_addresses({{0, key_of(ours(false))}, {0, key_of(ours(true))}});
         programs.set_allowed_sources({{}});
         programs.serve_sender({}, reply_port);
         programs.serve_reflector(reflector_port, true, 250'000);

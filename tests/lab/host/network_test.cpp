@@ -91,43 +91,44 @@ TEST_CASE_FIXTURE(Lab, "interfaces and addresses are followed") {
 
 TEST_CASE_FIXTURE(Lab, "routes are followed, and each failure has its reason") {
     const Address sid = ip("2001:db8:2::1");
-    CHECK(network.route(ip("192.0.2.7")).value().hop == NextHop{near, ip("192.0.2.7")});
-    CHECK(network.route(ip("192.0.2.7")).value().mtu == 1400);
-    CHECK(network.route(ip("192.0.2.1")).value().hop.ifindex == network.find("lo")->index);
-    CHECK(network.route(ip("2001:db8::1")).value().hop.ifindex == network.find("lo")->index);
-    CHECK(fails_with(sid, "no route to 2001:db8:2::1"));
+    CHECK(network.route(Flow{ip("192.0.2.7")}).value().hop == NextHop{near, ip("192.0.2.7")});
+    CHECK(network.route(Flow{ip("192.0.2.7")}).value().mtu == 0);
+    CHECK(network.route(Flow{ip("192.0.2.1")}).value().hop.ifindex == network.find("lo")->index);
+    CHECK(network.route(Flow{ip("2001:db8::1")}).value().hop.ifindex == network.find("lo")->index);
+    CHECK(fails_with(Flow{sid}, "no route to 2001:db8:2::1"));
 
     for (const std::string type : {"blackhole", "unreachable", "prohibit"}) {
         configure("route replace " + type + " 2001:db8:2::/48");
-        CHECK(fails_with(sid, type));
+        CHECK(fails_with(Flow{sid}, type));
         configure("route replace " + type + " 203.0.113.0/24");
-        CHECK(fails_with(ip("203.0.113.1"), type));
+        CHECK(fails_with(Flow{ip("203.0.113.1")}, type));
     }
 
     configure(
         "route replace 203.0.113.0/24 via inet6 2001:db8::2\nroute replace 2001:db8:2::/48 via 2001:db8::2 mtu 1300");
-    REQUIRE(eventually([&] { return network.route(sid).has_value(); }));
-    CHECK(network.route(sid)->hop == NextHop{near, ip("2001:db8::2")});
-    CHECK(network.route(sid)->source == ip("2001:db8::1"));
-    CHECK(network.route(sid)->mtu == 1300);
-    CHECK(network.route(ip("203.0.113.1")).value().hop == NextHop{near, ip("2001:db8::2")});
+    REQUIRE(eventually([&] { return network.route(Flow{sid}).has_value(); }));
+    CHECK(network.route(Flow{sid})->hop == NextHop{near, ip("2001:db8::2")});
+    CHECK(network.route(Flow{sid})->source == ip("2001:db8::1"));
+    CHECK(network.route(Flow{sid})->mtu == 1300);
+    CHECK(network.route(Flow{ip("203.0.113.1")}).value().hop == NextHop{near, ip("2001:db8::2")});
 
     configure("link set far down");
-    CHECK(fails_with(sid, "near, which is down"));
+    CHECK(fails_with(Flow{sid}, "near, which is down"));
     CHECK(fails_with(Label{16002}, "next-hop"));
 }
 
 TEST_CASE_FIXTURE(Lab, "the last change of a flood is not missed, and subscribers are called at a bounded rate") {
     const Address neighbor = ip("192.0.2.2");
     CHECK(network.adjacency(near, neighbor).failed);
-    CHECK_FALSE(network.route(ip("203.0.113.1")));
+    CHECK_FALSE(network.route(Flow{ip("203.0.113.1")}));
     std::string flood;
     for (int i = 0; i < 3000; ++i)
         flood += "route add 2001:db8:7:" + std::to_string(i) +
                  "::/64 dev near\nneighbor add 2001:db8::1:" + std::to_string(i) +
                  " lladdr 02:00:00:00:00:07 dev near\n";
     configure(flood + "route add 203.0.113.0/24 dev near\nneighbor add 192.0.2.2 lladdr 02:00:00:00:00:08 dev near");
-    CHECK(eventually([&] { return network.route(ip("203.0.113.1")) && !network.adjacency(near, neighbor).failed; }));
+    CHECK(eventually(
+        [&] { return network.route(Flow{ip("203.0.113.1")}) && !network.adjacency(near, neighbor).failed; }));
 
     // Each call provokes the next.
     int calls = 0;

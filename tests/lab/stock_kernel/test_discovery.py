@@ -80,11 +80,16 @@ def test_routes_and_nexthop_objects(lab):
 
 def test_policies_of_pathd(lab):
     net, collector, head = start(lab)
-    net.head.switch_label(16002, to=17009, via=net.north)
-    net.head.switch_label(16003, to=18009, via=net.south)
+    net.head.sysctl({'mpls/platform_labels': 20000})
     frr = Frr(net.head, 'zebra', 'pathd')
+    frr.vtysh('configure', *(f'mpls lsp {label} {host.ports["head"].ipv4} {label}'
+                             for label, host in [(17009, net.north), (18009, net.south)]))
     head.reload(discover='frr', frr_socket_dir=str(frr.folder), frr_poll_interval='3s')
-    frr.traffic_eng(*segment_list('a', 16002), *sr_policy(7, net.tail.ipv4, {100: 'a'}))
-    collector.measured_route(measures(NORTH_MS), color=7, active=True)
-    frr.traffic_eng(*segment_list('a', 16003))
-    collector.measured_route(measures(SOUTH_MS), color=7)
+    frr.traffic_eng(*segment_list('a', 17009), *segment_list('b', 18009),
+                    *sr_policy(7, net.tail.ipv4, {200: 'a', 100: 'b'}))
+    collector.measured_route(measures(NORTH_MS), candidate_path='via-a', active=True)
+    collector.measured_route(measures(SOUTH_MS), candidate_path='via-b', active=False, valid=True)
+    frr.traffic_eng(*segment_list('a', 18009))
+    collector.measured_route(measures(SOUTH_MS), candidate_path='via-a')
+    frr.traffic_eng(f'policy color 7 endpoint {net.tail.ipv4}', 'no candidate-path preference 200')
+    collector.measured_route(measures(SOUTH_MS), candidate_path='via-b', active=True)

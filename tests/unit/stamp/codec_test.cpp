@@ -119,7 +119,8 @@ TEST_CASE("SRv6 headers (RFC 8754 sections 2 and 4.1)") {
     const std::string encapsulated =
         hex("6b800000 00492bff" + addresses +
             "04040401 01000000 20010db80009000000000000000000d4 20010db8000200000000000000000001"
-            "45b80021 00004000 ff11f708 c0000201 c0000209 c350035e 000d7038 7374616d70");
+            // The Identification is the sum of the outer source: 2001 + 0db8 + 1 + 1.
+            "45b80021 2dbb4000 ff11c94d c0000201 c0000209 c350035e 000d7038 7374616d70");
     CHECK(to_hex(encapsulate(path)) == encapsulated);
     CHECK(dissect(octets(encapsulated), ethertype_ipv6).value().encapsulation == path);
 }
