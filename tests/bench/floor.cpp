@@ -11,7 +11,7 @@ int main(int argc, char** argv) {
     using std::chrono::steady_clock;
     const auto address = [&](int index) { return index < argc ? Address::parse(argv[index]) : std::nullopt; };
     if (argc < 5 || !address(3) || !address(4) || (argc > 5 && !address(5))) {
-        std::fputs("usage: floor SECONDS RATE|0 SOURCE ENDPOINT [SID]\n", stderr);
+        std::fputs("usage: floor SECONDS RATE|0 SOURCE ENDPOINT [SID [encaps]]\n", stderr);
         return 2;
     }
     const auto end = steady_clock::now() + std::chrono::duration<double>(std::atof(argv[1]));
@@ -19,6 +19,8 @@ int main(int argc, char** argv) {
     stamp::Encapsulation path{*address(3), *address(4), 50862, 862};
     if (argc > 5)
         path.sids = {*address(5)};
+    if (argc > 6)
+        path.outer_source = path.source;
 
     const stamp::Headers headers(path, stamp::unauthenticated.size);
     Bytes packet(headers.size() + stamp::unauthenticated.size);

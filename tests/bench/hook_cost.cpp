@@ -39,11 +39,18 @@ void print_costs() {
     bpf::Programs programs;
     programs.serve_sender({}, reply_port);
     programs.serve_reflector(reflector_port, true, 250'000);
+    const Address sid = *Address::parse("fcbb:bb00:4:fe00::");
+    srpmd_locator locator{32 + 64};
+    std::memcpy(locator.words, sid.bytes().data(), sizeof(locator.words));
+    programs.set_local_sids({{locator, {SRPMD_DECAPSULATES}}});
     const int empty = load_empty_program();
 
     const Bytes payload = counting(1000);
     const stamp::Encapsulation v4 = inbound(false, 443);
     const stamp::Encapsulation v6 = inbound(true, 443);
+    stamp::Encapsulation customers = v6;
+    customers.sids = {elsewhere(true), sid};
+    customers.outer_source = elsewhere(true);
     Bytes tcp = frame(v6, payload);
     tcp[link_size + 6] = IPPROTO_TCP;
     fmt::print("{:<24}{:>8}{:>8}{:>8}\n", "packet", "empty", "ingress", "egress");
@@ -52,6 +59,7 @@ void print_costs() {
           {"IPv4 UDP", frame(v4, payload)},
           {"IPv6 UDP", frame(v6, payload)},
           {"SRv6, inner IPv4 UDP", frame(with_srh(v4, 4), payload)},
+          {"SRv6 to a local SID", finished(customers, payload)},
           {"3 labels, IPv4 UDP", frame(with_labels(v4, {16, 17, 18}), payload)},
           {"10 labels, IPv4 UDP", frame(with_labels(v4, std::vector<Label>(10, 16)), payload)}})
         fmt::print("{:<24}{:>8}{:>8}{:>8}\n", name, cost(empty, packet),

@@ -2,12 +2,15 @@
 import json
 import re
 import resource
+import socket
 import statistics
+import struct
 import time
 
 from netlab import BUILD, SRPMCTL, Diamond, Srpmd, run
 from rig import Figure, Headend, cpu_seconds, medians, percentile
 
+SERVICE_SID = 'fcbb:bb00:9:fe00::'
 UNLIMITED = '--reflect-rate', 10_000_000
 DROP_UDP = '4,48 0 0 20,21 0 1 17,6 0 0 2,6 0 0 4294967295'  # classic BPF: IPv6 next header == UDP ? shot : unspec
 
@@ -103,17 +106,26 @@ def cost(lab, repeats):
     yield Figure('srpmd over irtt', 1e6 / found['ours'] / found['irtt'], 'x', at_least=10)
 
 
+def add_service_sid(daemon):
+    """Writes an End.DT6 into the daemon's table, as a seg6local route would on a kernel that has them."""
+    ids = re.findall(r'map_id:\s*(\d+)', run('sh', '-c', f'cat /proc/{daemon.pid}/fdinfo/*', check=False).stdout)
+    table = next(each for each in ids if 'local_sids' in run('bpftool', 'map', 'show', 'id', each).stdout)
+    key = struct.pack('II', 32 + 64, 0) + socket.inet_pton(socket.AF_INET6, SERVICE_SID)
+    run('bpftool', 'map', 'update', 'id', table, 'key', *key, 'value', 2, 0, 0, 0, 1, 0)
+
+
 def reflector(lab, repeats):
     """the highest rate at which 99% are answered, with one core for the sender and one for the reflector"""
     net = Diamond(lab)
     # Steering puts the tail's receive work on its own core, as a NIC's interrupt would.
     net.tail.run('sh', '-c', 'echo 2 >/sys/class/net/head/queues/rx-0/rps_cpus')
+    net.head.route(SERVICE_SID, via=net.tail)
 
-    def highest_rate():
+    def highest_rate(*sids):
         held, low, high = 0, 20_000, 2_500_000
         for _ in range(8):
             rate = statistics.geometric_mean((low, high))
-            sent, replies, _ = blast(net, 0.5, rate, under=['taskset', '-c', 0])
+            sent, replies, _ = blast(net, 0.5, rate, *sids, under=['taskset', '-c', 0])
             if replies >= 0.99 * sent:
                 held, low = max(held, replies / 0.5), rate
             else:
@@ -126,11 +138,16 @@ def reflector(lab, repeats):
             tail = Srpmd(net.tail, '--reflect', '--timestamps', timestamps, *UNLIMITED, under=['taskset', '-c', 1])
             tail.ready()
             rates[timestamps] = highest_rate()
+            if timestamps == 'ebpf':
+                add_service_sid(tail)
+                rates['sid'] = highest_rate(SERVICE_SID, 'encaps')
             tail.stop()
         return rates
 
     found = medians(trial, repeats)
     yield Figure('in eBPF', found['ebpf'], '/s')
+    yield Figure('in eBPF, behind a service SID', found['sid'], '/s')
+    yield Figure('that, of the plain rate', 100 * found['sid'] / found['ebpf'], '%', at_least=90)
     yield Figure('in user space', found['socket'], '/s')
     yield Figure('eBPF over user space', found['ebpf'] / found['socket'], 'x', at_least=3)
 
@@ -145,4 +162,4 @@ def hooks(lab, repeats):
 
     found = medians(trial, repeats)
     yield Figure('the empty program', found.pop('the empty program'), 'ns')
-    yield from (Figure(name, ns, 'ns', at_most=20) for name, ns in found.items())
+    yield from (Figure(name, ns, 'ns', at_most=30 if 'local SID' in name else 20) for name, ns in found.items())
