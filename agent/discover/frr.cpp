@@ -62,17 +62,26 @@ void Frr::take(Child::Result output) {
                           return fail(paths->error());
                       if (!std::exchange(trouble_, "").empty())
                           log::info("FRR's pathd answers again");
-                      offer(std::move(**paths));
                       digest_ = digest;
+                      offer(std::move(**paths));
                       timer_.after(interval_);
                   });
 }
 
 void Frr::offer(std::vector<Found> paths) {
-    for (Found& found : paths)
-        follow_binding_sid(
+    const std::set<PathId> differed = std::exchange(differing_, {});
+    for (Found& found : paths) {
+        auto lists = installed_lists(
             found.path, [this](Label label) { return network_.route(label).value_or(std::vector<host::NextHop>()); },
             [this](int ifindex) { return network_.find(ifindex)->name; });
+        if (lists.empty())
+            continue;
+        differing_.insert(found.id());
+        if (differed.contains(found.id()))
+            found.path.lists = std::move(lists);
+        else
+            digest_.reset(); // the kernel may only be behind pathd, which the next poll will show
+    }
     catalog_.replace(pathd, std::move(paths));
 }
 

@@ -30,6 +30,7 @@ private:
     Duration interval_{};
     Incarnation incarnation_;
     std::optional<size_t> digest_; ///< of the output that the catalog has, unless the MPLS table has changed since
+    std::set<PathId> differing_;   ///< the paths whose binding SIDs sent other stacks at the last look
     std::string trouble_;
     std::optional<Child> vtysh_;
     Timer timer_;

@@ -192,22 +192,22 @@ tl::expected<std::vector<Found>, std::string> parse_pathd(std::string_view text)
     return tl::unexpected<std::string>(error.what());
 }
 
-void follow_binding_sid(config::CandidatePath& path, const MplsTable& table,
-                        const std::function<std::string(int ifindex)>& interface_name) {
+std::vector<config::SegmentList> installed_lists(const config::CandidatePath& path, const MplsTable& table,
+                                                 const std::function<std::string(int ifindex)>& interface_name) {
     if (path.chosen != true || path.binding_sid.labels.empty() || !path.lists.front().segments.sids.empty())
-        return;
+        return {};
     const std::vector<host::NextHop> installed = table(path.binding_sid.labels.front());
-    const config::SegmentList shown = path.lists.front();
+    const config::SegmentList& shown = path.lists.front();
     const std::vector<Label>& written = shown.segments.labels;
     std::vector<host::NextHop> expected = shown.is_probed() ? table(written.front()) : std::vector<host::NextHop>();
     for (host::NextHop& hop : expected)
         hop.labels = stack_over(hop, written);
     if (installed.empty() || std::ranges::is_permutation(installed, expected))
-        return;
+        return {};
 
-    path.lists.clear();
+    std::vector<config::SegmentList> lists;
     for (const host::NextHop& hop : installed) {
-        config::SegmentList& list = path.lists.emplace_back(config::SegmentList{
+        config::SegmentList& list = lists.emplace_back(config::SegmentList{
             .name = installed.size() == 1 ? shown.name : "",
             .segments = {.labels = hop.labels.empty() ? std::vector{stamp::implicit_null} : hop.labels},
             .interface = interface_name(hop.ifindex),
@@ -217,6 +217,7 @@ void follow_binding_sid(config::CandidatePath& path, const MplsTable& table,
             list.steering.first_label = Steering::popped;
         }
     }
+    return lists;
 }
 
 } // namespace srpmd::discover

@@ -15,8 +15,9 @@ tl::expected<std::vector<Found>, std::string> parse_pathd(std::string_view text)
 /// The next hops of a label in the kernel's MPLS table; none if it is not there.
 using MplsTable = std::function<std::vector<host::NextHop>(Label)>;
 
-/// Gives an active path the stacks that its binding SID really sends, if pathd's list would send others or is hidden.
-void follow_binding_sid(config::CandidatePath& path, const MplsTable& table,
-                        const std::function<std::string(int ifindex)>& interface_name);
+/// The stacks that an active path's binding SID really sends, if pathd's list would send others or is hidden. Else
+/// none.
+std::vector<config::SegmentList> installed_lists(const config::CandidatePath& path, const MplsTable& table,
+                                                 const std::function<std::string(int ifindex)>& interface_name);
 
 } // namespace srpmd::discover

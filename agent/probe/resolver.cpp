@@ -241,11 +241,14 @@ OrReason<Way> Resolver::leave(stamp::Encapsulation packet, const Forwarded& forw
     if (forwarded.routable)
         packet.labels = hop.labels;
     const host::Adjacency adjacency = network_.adjacency(hop.ifindex, hop.via);
+    // The kernel sends nothing to a neighbor that has stopped answering. A sender that cannot wait tries its last
+    // address.
+    const bool resolved = adjacency.mac && (!adjacency.failed || origin_.prefers_kernel || !network_.may_resolve());
     return Way{std::move(packet),
                {.ifindex = hop.ifindex,
                 .via = hop.via,
                 .mac = adjacency.mac,
-                .ready = adjacency.mac || !out->ethernet || out->loopback},
+                .ready = resolved || !out->ethernet || out->loopback},
                mtu,
                vrf_};
 }

@@ -100,6 +100,18 @@ def test_first_probe_waits_for_its_next_hop(net):
     assert along(net, '--probe-timeout', '10s', count=1)['received'] == 1
 
 
+def test_neighbor_that_stops_answering_is_loss_though_it_would_forward(net):
+    net.reflector()
+    head = net.headend()
+    head.window('north')
+    net.north.ip(f'address delete {gateway(net.north)}/64 dev head')
+    net.head.ip(f'neighbor delete {gateway(net.north)} dev north')
+    head.expect('liveness', segment_list='north', state='down')
+    net.north.ports['head'].bring_up()
+    head.forget()
+    head.expect('liveness', segment_list='north', state='up')
+
+
 def test_kernel_resolves_the_next_hop_for_a_process_that_may_not(net):
     net.head.ip(f'neighbor delete {gateway(net.north)} dev north')
     net.reflector()

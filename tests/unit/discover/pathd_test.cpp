@@ -22,10 +22,10 @@ std::vector<Found> configured(bool operational) {
         .value();
 }
 
-CandidatePath installed(CandidatePath path, std::map<Label, std::vector<host::NextHop>> table) {
-    follow_binding_sid(
+std::vector<config::SegmentList> installed(const CandidatePath& path,
+                                           std::map<Label, std::vector<host::NextHop>> table) {
+    return installed_lists(
         path, [&](Label label) { return table[label]; }, [](int ifindex) { return fmt::format("eth{}", ifindex); });
-    return path;
 }
 
 } // namespace
@@ -45,9 +45,9 @@ TEST_CASE("pathd: a list gives way to its binding SID's route only where that se
     const Address b = ip("198.18.2.2");
     for (const auto& [first, bound] :
          {std::pair<host::NextHop, host::NextHop>{{1, a, {17002}}, {1, a, {16002, 16004}}}, {{1, a}, {1, a, {16004}}}})
-        CHECK(same_segments(installed(path, {{16002, {first}}, {1111, {bound}}}).lists.at(0), path.lists.at(0)));
+        CHECK(installed(path, {{16002, {first}}, {1111, {bound}}}).empty());
 
-    const auto stale = installed(path, {{16002, {{2, b, {16002}}}}, {1111, {{1, a, {16004}}}}}).lists.at(0);
+    const auto stale = installed(path, {{16002, {{2, b, {16002}}}}, {1111, {{1, a, {16004}}}}}).at(0);
     CHECK((stale.interface == "eth1" && stale.next_hop == a && stale.steering.first_label == Steering::popped));
     CHECK(stale.segments == path.lists[0].segments);
 }
@@ -65,7 +65,7 @@ Endpoint: 192.0.2.4  Color: 1  Name: from pce  BSID: 2222  Status: Active
                                    .path;
     CHECK((path.key.origin == bgpls::Origin::pcep && path.policy_name == "from pce" && !path.explicit_path));
     CHECK(path.lists.at(0).unusable.c_str() == config::has("binding SID"));
-    const auto list = installed(path, {{2222, {{1, ip("198.18.1.2"), {16003, 16004}}}}}).lists.at(0);
+    const auto list = installed(path, {{2222, {{1, ip("198.18.1.2"), {16003, 16004}}}}}).at(0);
     CHECK((list.is_probed() && list.segments.labels == std::vector<Label>{16003, 16004}));
 }
 
