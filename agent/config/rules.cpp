@@ -35,7 +35,7 @@ const Table<RouteRule>& rule_table() {
          "the route's destination lies within one of these"},
         {"color", whole(1, UINT32_MAX), described("the table's number"), &RouteRule::color,
          "the policy's color"},
-        {"endpoint", routable_address(), described("a host route's destination; else the last SID, or 0.0.0.0"),
+        {"endpoint", routable_address(), described("the last node's SID, or a host route's reflector"),
          &RouteRule::endpoint,
          "the policy's endpoint, where the reflector is"},
         {"name", name(), described("none"), &RouteRule::name,
