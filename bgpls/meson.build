@@ -1,17 +1,5 @@
-bgpls_sources = files(
-  'link_tlvs.cpp',
-  'message.cpp',
-  'metric_tlvs.cpp',
-  'peering.cpp',
-  'policy_tlvs.cpp',
-  'received.cpp',
-  'received_link.cpp',
-  'route_queue.cpp',
-  'route_table.cpp',
-  'session.cpp',
-  'sr_policy.cpp',
-  'tlv.cpp',
-  'topology.cpp',
-  'update.cpp',
-)
-bgpls = declare_dependency(dependencies: wire, link_with: static_library('bgpls', bgpls_sources, dependencies: wire))
+uses = ['wire']
+libraries = []
+sources = ['link_tlvs.cpp', 'message.cpp', 'metric_tlvs.cpp', 'peering.cpp', 'policy_tlvs.cpp', 'received.cpp',
+  'received_link.cpp', 'route_queue.cpp', 'route_table.cpp', 'session.cpp', 'sr_policy.cpp', 'tlv.cpp', 'topology.cpp',
+  'update.cpp']

@@ -8,7 +8,6 @@ namespace {
 using attribute_flag::extended_length;
 using attribute_flag::optional;
 using attribute_flag::transitive;
-using enum Malformed::Kind;
 
 constexpr uint8_t origin_igp = 0;
 constexpr uint8_t as_sequence = 2;
@@ -99,7 +98,7 @@ Decoded<Update> decode_update(const Message& message) {
         if (type != path_attribute::mp_reach && type != path_attribute::mp_unreach)
             continue;
         if (!first)
-            return malformed(repeated, start, fmt::format("path attribute {} appears twice", type));
+            return malformed(Malformed::Kind::repeated, start, fmt::format("path attribute {} appears twice", type));
         const auto routes = decode_routes(value, type == path_attribute::mp_reach);
         if (!routes)
             return tl::unexpected(routes.error());

@@ -17,6 +17,6 @@ bpf_linked = custom_target(input: bpf_object, output: 'srpmd.bpf.o',
 bpf_skeleton = custom_target(input: bpf_linked, output: 'srpmd.skel.h', capture: true,
   command: [bpftool, 'gen', 'skeleton', '@INPUT@', 'name', 'srpmd_bpf'])
 
-bpf_needs = [libbpf, declare_dependency(include_directories: '..')]
+bpf_needs = [libbpf, wire]
 bpf = declare_dependency(dependencies: bpf_needs,
   link_with: static_library('bpf-loader', 'hooks.cpp', 'programs.cpp', bpf_skeleton, dependencies: bpf_needs))

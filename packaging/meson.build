@@ -1,11 +1,11 @@
 prefix = get_option('prefix')
-folders = {}
+places = {}
 foreach name : ['bindir', 'sbindir', 'sysconfdir']
-  folders += {name: prefix / get_option(name)}
+  places += {name: prefix / get_option(name)}
 endforeach
 share = get_option('datadir')
 
-configure_file(input: 'systemd/srpmd.service.in', output: 'srpmd.service', configuration: folders,
+configure_file(input: 'systemd/srpmd.service.in', output: 'srpmd.service', configuration: places,
   install_dir: 'lib/systemd/system')
 install_data('systemd/srpmd.conf', install_dir: 'lib/sysusers.d')
 install_emptydir(get_option('sysconfdir') / 'srpmd')

@@ -3,7 +3,6 @@
 namespace srpmd::stamp {
 namespace {
 
-constexpr size_t sid_size = 16;
 /// A function may take two CSIDs (RFC 9800 section 5.2).
 constexpr size_t longest_function = 2;
 

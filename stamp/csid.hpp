@@ -5,6 +5,8 @@
 
 namespace srpmd::stamp {
 
+constexpr size_t sid_size = 16;
+
 /// The lengths in octets that NEXT-CSID compression works with (RFC 9800 section 4.1).
 struct CsidFormat {
     size_t block = 4;

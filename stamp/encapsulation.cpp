@@ -8,7 +8,6 @@ constexpr uint8_t segment_routing_type = 4;
 constexpr size_t udp_size = 8;
 constexpr size_t ipv4_size = 20;
 constexpr size_t ipv6_size = 40;
-constexpr size_t sid_size = 16;
 
 uint32_t sum(View data, uint32_t total = 0) {
     // RFC 1071 section 2: wider words give the same sum once their carries are folded in.

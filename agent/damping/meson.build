@@ -1,2 +1,4 @@
-sources = files('detectors.cpp', 'evidence.cpp', 'gauge.cpp', 'list.cpp', 'pulse.cpp', 'rollup.cpp', 'route.cpp',
-  'utilization.cpp')
+uses = ['wire', 'stamp', 'bgpls', 'config']
+libraries = []
+sources = ['detectors.cpp', 'evidence.cpp', 'gauge.cpp', 'list.cpp', 'pulse.cpp', 'rollup.cpp', 'route.cpp',
+  'utilization.cpp']

@@ -9,10 +9,25 @@ constexpr Duration review_interval = 100ms;
 constexpr Duration longest_pause = 16s;
 constexpr size_t most_at_once = 256;
 
+forwarding::Target to_last_node(forwarding::Target target) {
+    target.endpoint = target.segments.sids.empty() ? Address() : target.segments.sids.back();
+    target.steering.endpoint = config::Steering::last_node;
+    return target;
+}
+
+forwarding::Target brisk(forwarding::Target target) {
+    const auto probing = std::make_shared<config::Probing>(*target.probing);
+    probing->interval = probe_interval;
+    target.probing = probing;
+    return target;
+}
+
+} // namespace
+
 /// A session that sends a few probes and counts their replies.
 class Burst final : probe::Prober::Client {
 public:
-    Burst(probe::Prober& prober, probe::Target target)
+    Burst(probe::Prober& prober, forwarding::Target target)
         : prober_(prober), target_(std::move(target)), id_(prober.open(*this)) {
         if (id_ != 0)
             prober_.stop_after(id_, probes_each);
@@ -28,33 +43,18 @@ public:
     uint64_t replies() const { return id_ == 0 ? 0 : prober_.report(id_).totals.received; }
 
 private:
-    probe::Target target() const override { return target_; }
+    forwarding::Target target() const override { return target_; }
     void settled(const stamp::Outcome&, Time) override {}
     void resolution_changed() override {}
 
     probe::Prober& prober_;
-    probe::Target target_;
+    forwarding::Target target_;
     probe::Prober::Id id_;
 };
 
-probe::Target to_last_node(probe::Target target) {
-    target.endpoint = target.segments.sids.empty() ? Address() : target.segments.sids.back();
-    target.steering.endpoint = config::Steering::last_node;
-    return target;
-}
-
-probe::Target brisk(probe::Target target) {
-    const auto probing = std::make_shared<config::Probing>(*target.probing);
-    probing->interval = probe_interval;
-    target.probing = probing;
-    return target;
-}
-
-} // namespace
-
 class Destinations::Trial {
 public:
-    Trial(probe::Prober& prober, const probe::Target& target)
+    Trial(probe::Prober& prober, const forwarding::Target& target)
         : destination_(prober, brisk(target)), last_node_(prober, brisk(to_last_node(target))) {}
 
     Destination result() const {
@@ -80,7 +80,7 @@ Destination Destinations::ask(const config::CandidatePath& path) {
     // In loopback mode the probe turns round by itself, and asks nobody.
     if (list == path.lists.end() || list->settings->probing.mode == config::Mode::loopback)
         return Destination::silent;
-    const probe::Target target = probe::target_of(path, *list);
+    const forwarding::Target target = forwarding::target_of(path, *list);
     const auto [first, end] = entries_.equal_range(target.endpoint);
     auto entry = std::find_if(first, end, [&](const auto& each) { return each.second.target == target; });
     if (entry == end) {

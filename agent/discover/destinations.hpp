@@ -21,7 +21,7 @@ public:
 private:
     class Trial;
     struct Entry {
-        probe::Target target;
+        forwarding::Target target;
         Destination answer = Destination::unasked;
         bool wanted = true;
         Time due;

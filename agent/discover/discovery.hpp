@@ -1,10 +1,10 @@
 // Runs the sources of policies that the configuration asks for.
 #pragma once
 
+#include "agent/bgp/speaker.hpp"
 #include "agent/config/config.hpp"
 #include "agent/discover/frr.hpp"
 #include "agent/discover/kernel.hpp"
-#include "agent/originate/speaker.hpp"
 
 namespace srpmd::discover {
 

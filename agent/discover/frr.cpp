@@ -1,6 +1,6 @@
 #include "agent/discover/frr.hpp"
 
-#include "agent/config/document.hpp"
+#include "agent/config/parse/document.hpp"
 #include "agent/discover/pathd.hpp"
 #include "agent/os/log.hpp"
 

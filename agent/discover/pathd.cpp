@@ -1,6 +1,6 @@
 #include "agent/discover/pathd.hpp"
 
-#include "agent/config/document.hpp"
+#include "agent/config/parse/document.hpp"
 
 #include <fmt/core.h>
 

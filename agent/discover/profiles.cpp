@@ -1,6 +1,6 @@
 #include "agent/discover/profiles.hpp"
 
-#include "agent/config/policies.hpp"
+#include "agent/config/parse/policies.hpp"
 
 #include <fmt/core.h>
 #include <fnmatch.h>

@@ -1,6 +1,6 @@
 #include "agent/host/netlink.hpp"
 
-#include "agent/os/socket.hpp"
+#include "agent/os/errors.hpp"
 
 #include <libmnl/libmnl.h>
 

@@ -1,7 +1,7 @@
 #include "agent/host/route_follower.hpp"
 
+#include "agent/os/errors.hpp"
 #include "agent/os/log.hpp"
-#include "agent/os/socket.hpp"
 
 #include <linux/nexthop.h>
 

@@ -1,6 +1,6 @@
 #include "agent/host/routes.hpp"
 
-#include "agent/os/socket.hpp"
+#include "agent/os/errors.hpp"
 
 #include <fmt/core.h>
 #include <linux/nexthop.h>

@@ -1,6 +1,6 @@
 #include "agent/os/flags.hpp"
 
-#include "agent/os/socket.hpp"
+#include "agent/os/errors.hpp"
 
 #include <boost/program_options.hpp>
 #include <fmt/core.h>

@@ -1,7 +1,7 @@
 #include "agent/os/log.hpp"
 
+#include "agent/os/errors.hpp"
 #include "agent/os/loop.hpp"
-#include "agent/os/socket.hpp"
 
 #include <cerrno>
 #include <map>

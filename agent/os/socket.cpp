@@ -7,10 +7,6 @@
 
 namespace srpmd {
 
-std::string error_text(int error) {
-    return std::generic_category().message(error);
-}
-
 SocketAddress::SocketAddress(const Address& address, uint16_t port, int scope) {
     if (address.is_v6()) {
         sockaddr_in6 v6{.sin6_family = AF_INET6, .sin6_port = htons(port), .sin6_scope_id = uint32_t(scope)};

@@ -1,9 +1,9 @@
 // Descriptors and socket addresses.
 #pragma once
 
+#include "agent/os/errors.hpp"
 #include "wire/address.hpp"
 
-#include <stdexcept>
 #include <sys/socket.h>
 #include <unistd.h>
 #include <utility>
@@ -29,19 +29,6 @@ public:
 private:
     int fd_;
 };
-
-/// A failure at run time: exit status 1.
-struct Failure : std::runtime_error {
-    using std::runtime_error::runtime_error;
-};
-
-/// Bad flags, configuration or input: exit status 2. The message names the place and the cause.
-struct BadInput : std::runtime_error {
-    using std::runtime_error::runtime_error;
-};
-
-/// The system's words for an errno value.
-std::string error_text(int error);
 
 struct SocketAddress {
     SocketAddress() = default;

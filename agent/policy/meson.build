@@ -1,1 +1,3 @@
-sources = files('election.cpp', 'link_state.cpp', 'links.cpp', 'monitor.cpp', 'table.cpp')
+uses = ['config', 'bgp', 'monitor']
+libraries = []
+sources = ['election.cpp', 'table.cpp']

@@ -41,10 +41,10 @@ telemetry::Subject subject_of(const CandidatePath& path, std::optional<size_t> l
     return subject;
 }
 
-std::optional<probe::Target> target_if_usable(const CandidatePath& path, const SegmentList& list) {
+std::optional<forwarding::Target> target_if_usable(const CandidatePath& path, const SegmentList& list) {
     if (!list.is_probed())
         return std::nullopt;
-    return probe::target_of(path, list);
+    return forwarding::target_of(path, list);
 }
 
 bgpls::Performance at_level(const bgpls::Performance& performance, const config::Settings& settings, unsigned level) {
@@ -53,7 +53,7 @@ bgpls::Performance at_level(const bgpls::Performance& performance, const config:
 
 } // namespace
 
-class Table::Path final : Monitor::Owner {
+class Table::Path final : monitor::Monitor::Owner {
 public:
     explicit Path(Table& table) : table_(table), monitor_(table.pipeline_, *this) {}
 
@@ -66,7 +66,7 @@ public:
         const Spec former = std::exchange(spec_, std::move(spec)); // monitor_ reads it once more
         source_ = source;
         stale_ = true;
-        std::vector<Monitor::Lane> lanes;
+        std::vector<monitor::Monitor::Lane> lanes;
         const CandidatePath& path = *spec_;
         lanes.reserve(path.lists.size());
         for (const SegmentList& list : path.lists)
@@ -152,10 +152,10 @@ private:
     bool active_ = false;
     bool advertised_ = false;
     bool stale_ = false; ///< the route does not show the latest state
-    Monitor monitor_;
+    monitor::Monitor monitor_;
 };
 
-Table::Table(Loop& loop, Pipeline& pipeline, Speaker& speaker)
+Table::Table(Loop& loop, monitor::Pipeline& pipeline, Speaker& speaker)
     : pipeline_(pipeline), speaker_(speaker), timer_(loop, [this] { settle_some(); }) {}
 
 Table::~Table() = default;

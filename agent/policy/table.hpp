@@ -1,8 +1,8 @@
 // The candidate paths from every source: which are valid and active (RFC 9256), and the BGP-LS route of each.
 #pragma once
 
-#include "agent/originate/speaker.hpp"
-#include "agent/policy/monitor.hpp"
+#include "agent/bgp/speaker.hpp"
+#include "agent/monitor/monitor.hpp"
 
 namespace srpmd::policy {
 
@@ -10,7 +10,7 @@ inline const std::string configuration_source = "configuration";
 
 class Table {
 public:
-    Table(Loop& loop, Pipeline& pipeline, Speaker& speaker);
+    Table(Loop& loop, monitor::Pipeline& pipeline, Speaker& speaker);
     ~Table();
 
     // Changes take effect over the next turns of the loop. Of two offers with one key, the configuration's holds, and
@@ -34,7 +34,7 @@ private:
     void settle(const bgpls::PathKey& key);
     void elect(const bgpls::PathKey& policy);
 
-    Pipeline& pipeline_;
+    monitor::Pipeline& pipeline_;
     Speaker& speaker_;
     std::map<std::string, Offers> sources_;
     std::map<bgpls::PathKey, std::unique_ptr<Path>> paths_;

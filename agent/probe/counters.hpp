@@ -1,8 +1,7 @@
-// What the sender and the reflector have counted since the start.
+// What the sender has counted since the start.
 #pragma once
 
 #include "stamp/outcome.hpp"
-#include "stamp/reflector.hpp"
 
 namespace srpmd::probe {
 
@@ -27,13 +26,6 @@ struct ProberCounters {
     uint64_t events_dropped = 0; ///< by a full ring buffer or socket
     uint64_t skipped = 0;        ///< probes that were not sent because their turn had passed
     Duration worst_lateness{};   ///< of a probe that was sent
-};
-
-struct ReflectorCounters {
-    uint64_t answered_in_ebpf = 0;
-    std::array<uint64_t, stamp::Reflector::verdict_names.size()>
-        verdicts{}; ///< eBPF's refusals and all of user space's
-    size_t sessions = 0;
 };
 
 } // namespace srpmd::probe

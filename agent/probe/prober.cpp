@@ -1,8 +1,8 @@
 #include "agent/probe/prober.hpp"
 
 #include "agent/os/log.hpp"
-#include "agent/probe/pace.hpp"
 #include "agent/probe/replies.hpp"
+#include "agent/probe/scheduler.hpp"
 #include "wire/prefetch.hpp"
 
 #include <bitset>
@@ -31,38 +31,7 @@ constexpr Duration settling_time = 100ms;
 /// The octets of the probes that wait for their next hop to be resolved.
 constexpr size_t most_held = 1 << 20;
 
-struct Launch {
-    stamp::Headers headers;
-    Exit exit;
-};
-
-/// What each probe needs of its session.
-struct Turns {
-    Prober::Client* client;
-    Time turn;
-    Time wake; ///< its one valid place in the agenda
-    Duration interval;
-    Pace::Phase phase = 0;
-    uint64_t turns_left = UINT64_MAX;
-    std::vector<Launch> launches;
-    uint32_t payload_size = 0;
-    uint32_t sequence = 0; ///< of the next probe
-    uint32_t flows = 1;
-    Discard refusal = Discard::none;
-    bool is_link = false;
-    Totals totals;
-    Time reflector_known; ///< when the first probe left that could have been answered
-    Time too_big_until;
-    std::bitset<64> narrow_flows; ///< those that have had no reply since a Packet Too Big
-};
-
-struct Entry : Turns {
-    const Launch& launch(uint32_t probe) const { return launches[stamp::flow_of(probe, flows) % launches.size()]; }
-
-    std::string trouble;
-};
-
-stamp::SessionOptions session_options(const Target& target) {
+stamp::SessionOptions session_options(const forwarding::Target& target) {
     const config::Probing& probing = *target.probing;
     stamp::SessionOptions options{.timeout = probing.timeout,
                                   .format = probing.timestamp_format,
@@ -100,8 +69,39 @@ uint64_t random_seed() {
 
 } // namespace
 
+struct Launch {
+    stamp::Headers headers;
+    forwarding::Exit exit;
+};
+
+/// What each probe needs of its session.
+struct Turns {
+    Prober::Client* client;
+    Time turn;
+    Time wake; ///< its one valid place in the agenda
+    Duration interval;
+    Pace::Phase phase = 0;
+    uint64_t turns_left = UINT64_MAX;
+    std::vector<Launch> launches;
+    uint32_t payload_size = 0;
+    uint32_t sequence = 0; ///< of the next probe
+    uint32_t flows = 1;
+    Discard refusal = Discard::none;
+    bool is_link = false;
+    Totals totals;
+    Time reflector_known; ///< when the first probe left that could have been answered
+    Time too_big_until;
+    std::bitset<64> narrow_flows; ///< those that have had no reply since a Packet Too Big
+};
+
+struct Entry : Turns {
+    const Launch& launch(uint32_t probe) const { return launches[stamp::flow_of(probe, flows) % launches.size()]; }
+
+    std::string trouble;
+};
+
 struct Prober::State {
-    State(Loop& event_loop, host::Network& host_network, host::Clock& host_clock, Datapath* hooks)
+    State(Loop& event_loop, host::Network& host_network, host::Clock& host_clock, datapath::Datapath* hooks)
         : loop(event_loop),
           network(host_network),
           clock(host_clock),
@@ -133,10 +133,10 @@ struct Prober::State {
     Loop& loop;
     host::Network& network;
     host::Clock& clock;
-    Datapath* datapath;
+    datapath::Datapath* datapath;
     std::vector<Address> sources;
     stamp::Sender sender{random_seed()};
-    std::optional<Transmitter> transmitter;
+    std::optional<datapath::Transmitter> transmitter;
     std::optional<Replies> replies;
     std::vector<std::unique_ptr<Entry>> entries; ///< by Id, which is the SSID
     struct Held {
@@ -173,22 +173,22 @@ void Prober::State::plan(Id id) {
     entry.launches.clear();
     entry.trouble.clear();
     entry.refusal = Discard::none;
-    const Target target = entry.client->target();
-    const auto ways = resolve(network, target, {sources, replies->port()});
+    const forwarding::Target target = entry.client->target();
+    const auto ways = forwarding::resolve(network, target, {sources, replies->port()});
     if (!ways) {
         entry.refusal = Discard::no_route;
         entry.trouble = ways.error();
         return;
     }
     size_t header_size = 0;
-    for (const Way& way : *ways)
+    for (const forwarding::Way& way : *ways)
         header_size = std::max(header_size, stamp::Headers(way.encapsulation, 0).size());
     const size_t wanted = target.probing->packet_size;
     entry.payload_size = sender.session(id).resize(std::max(wanted, header_size) - header_size);
     replies->expect(ways->front(), entry.payload_size);
     if (datapath && !target.return_segments.sids.empty())
         datapath->follow_local_sids();
-    for (const Way& way : *ways) {
+    for (const forwarding::Way& way : *ways) {
         if (!way.exit.ready)
             network.keep_resolved(way.exit.ifindex, way.exit.via);
         entry.launches.push_back({stamp::Headers(way.encapsulation, entry.payload_size), way.exit});
@@ -309,7 +309,7 @@ void Prober::State::send(Id id) {
     if (entry.refusal != Discard::none)
         return settle(id, session.give_up(sender.send(id, time, {}), entry.refusal));
 
-    const Exit& exit = entry.launch(sequence).exit;
+    const forwarding::Exit& exit = entry.launch(sequence).exit;
     if (!exit.routed_from)
         network.keep_resolved(exit.ifindex, exit.via);
     if (exit.ready)
@@ -373,7 +373,7 @@ void Prober::State::refused(uint64_t tag, int error) {
 void Prober::State::judge_silence(const Entry& entry, stamp::Outcome& outcome) {
     const uint32_t flow = stamp::flow_of(outcome.sequence, entry.flows);
     if (outcome.reason == Discard::unstamped && !entry.launches.empty()) {
-        const Exit& exit = entry.launch(outcome.sequence).exit;
+        const forwarding::Exit& exit = entry.launch(outcome.sequence).exit;
         if (const host::Adjacency next_hop = network.adjacency(exit.ifindex, exit.via); next_hop.unasked) {
             outcome.reason = Discard::send_failed;
         } else if (next_hop.failed) {
@@ -441,7 +441,7 @@ void Prober::State::review() {
     turns = {.since = time, .stretch = stretch};
 }
 
-Prober::Prober(Loop& loop, host::Network& network, host::Clock& clock, Datapath* datapath)
+Prober::Prober(Loop& loop, host::Network& network, host::Clock& clock, datapath::Datapath* datapath)
     : state_(std::make_unique<State>(loop, network, clock, datapath)) {}
 
 Prober::~Prober() = default;
@@ -464,7 +464,7 @@ void Prober::configure(const std::vector<Address>& sources, uint32_t max_rate) {
 
 Prober::Id Prober::open(Client& client) {
     State& state = *state_;
-    const Target target = client.target();
+    const forwarding::Target target = client.target();
     const Id id = state.sender.open(session_options(target));
     if (id == 0)
         return 0;

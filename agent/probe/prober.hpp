@@ -1,18 +1,20 @@
 // Sends every session's probes and settles their fates, from a fixed number of sockets and timers.
 #pragma once
 
+#include "agent/forwarding/target.hpp"
 #include "agent/host/network.hpp"
 #include "agent/probe/counters.hpp"
-#include "agent/probe/target.hpp"
 #include "stamp/sender_tlvs.hpp"
 
 namespace srpmd::host {
 class Clock;
 }
 
-namespace srpmd::probe {
-
+namespace srpmd::datapath {
 class Datapath;
+}
+
+namespace srpmd::probe {
 
 class Prober {
 public:
@@ -20,7 +22,7 @@ public:
     class Client {
     public:
         /// The same for as long as the session is open.
-        virtual Target target() const = 0;
+        virtual forwarding::Target target() const = 0;
         /// `now` never decreases.
         virtual void settled(const stamp::Outcome& outcome, Time now) = 0;
         /// What report() says of the first segment has changed.
@@ -44,7 +46,7 @@ public:
     using Id = uint16_t;
 
     /// Without a datapath, the timestamps come from the sockets.
-    Prober(Loop& loop, host::Network& network, host::Clock& clock, Datapath* datapath);
+    Prober(Loop& loop, host::Network& network, host::Clock& clock, datapath::Datapath* datapath);
     ~Prober();
 
     /// Opens the sockets, unless they are open. Throws Failure.

@@ -1,7 +1,7 @@
 #include "agent/probe/replies.hpp"
 
+#include "agent/datapath/tap.hpp"
 #include "agent/os/log.hpp"
-#include "agent/probe/tap.hpp"
 #include "bpf/shared.h"
 
 #include <netinet/icmp6.h>
@@ -16,8 +16,8 @@ constexpr Duration tap_memory = 1min;
 
 } // namespace
 
-Replies::Replies(Loop& loop, host::Network& network, host::Clock& clock, Datapath* datapath, Transmitter& transmitter,
-                 stamp::Sender& sender, Handlers handlers)
+Replies::Replies(Loop& loop, host::Network& network, host::Clock& clock, datapath::Datapath* datapath,
+                 datapath::Transmitter& transmitter, stamp::Sender& sender, Handlers handlers)
     : loop_(loop),
       network_(network),
       clock_(clock),
@@ -43,7 +43,7 @@ Replies::Replies(Loop& loop, host::Network& network, host::Clock& clock, Datapat
     });
 }
 
-void Replies::add(std::shared_ptr<DatagramSource> source, bool is_tap) {
+void Replies::add(std::shared_ptr<datapath::DatagramSource> source, bool is_tap) {
     Input& input = *inputs_.emplace(is_tap ? inputs_.end() : inputs_.begin());
     input.source = std::move(source);
     input.is_tap = is_tap;
@@ -51,13 +51,13 @@ void Replies::add(std::shared_ptr<DatagramSource> source, bool is_tap) {
         input.watch.emplace(loop_, input.source->fd()).on_readable(handlers_.readable);
 }
 
-void Replies::expect(const Way& way, size_t payload_size) try {
+void Replies::expect(const forwarding::Way& way, size_t payload_size) try {
     const bool v6 = way.encapsulation.source.is_v6();
     const bool taken_in_ebpf = datapath_ && datapath_->is_everywhere() && payload_size <= SRPMD_MAX_PAYLOAD;
     if (!taken_in_ebpf && !std::exchange(tapped_[v6], true))
-        add(std::make_shared<Tap>(network_, v6, port()), true);
+        add(std::make_shared<datapath::Tap>(network_, v6, port()), true);
     if (vrfs_.insert(way.vrf).second)
-        add(std::make_shared<UdpSocket>(*socket_, way.vrf), false);
+        add(std::make_shared<datapath::UdpSocket>(*socket_, way.vrf), false);
 } catch (const Failure& failure) {
     log::warning("some replies may not be received: {}", failure.what());
 }
@@ -91,12 +91,12 @@ bool Replies::read(Input& input, Time start) {
     bool complete = false;
     for (int batch = 0; batch < max_batches && !complete; ++batch) {
         // A datagram's departure and its sighting are in the ring before it is in the socket.
-        const std::span<const Datagram> datagrams = input.source->receive();
+        const std::span<const datapath::Datagram> datagrams = input.source->receive();
         read_events();
-        complete = datagrams.size() < ReceiveBatch::capacity;
+        complete = datagrams.size() < datapath::ReceiveBatch::capacity;
         if (!datagrams.empty())
             clock_.check();
-        for (const Datagram& datagram : datagrams) {
+        for (const datapath::Datagram& datagram : datagrams) {
             // Without a timestamp, the probe counts as answered and gives no delay.
             const Time time = datagram.time ? clock_.get().monotonic(*datagram.time) : Time();
             complete |= time > start;
@@ -116,7 +116,7 @@ bool Replies::read(Input& input, Time start) {
 void Replies::read_events() {
     transmitter_.read_timestamps([this](View packet, WallTime time) {
         clock_.check();
-        find_payload(packet, port(), [&](View payload) {
+        datapath::find_payload(packet, port(), [&](View payload) {
             sender_.departed(payload, {clock_.get().monotonic(time), stamp::Source::socket});
             return false;
         });
@@ -153,7 +153,7 @@ void Replies::read_too_big() {
         const ssize_t size = recv(too_big_.get(), message.data(), message.size(), 0);
         if (size < 0)
             return;
-        find_payload(View(message).first(size), port(), [&](View payload) {
+        datapath::find_payload(View(message).first(size), port(), [&](View payload) {
             auto result = sender_.bounced(payload, stamp::Discard::too_big);
             if (result)
                 handlers_.result(*result);

@@ -1,16 +1,16 @@
 // Everything that comes back about probes, from eBPF and from the sockets, put in the order that the sender needs.
 #pragma once
 
-#include "agent/probe/datapath.hpp"
-#include "agent/probe/transmitter.hpp"
-#include "agent/probe/udp_socket.hpp"
+#include "agent/datapath/datapath.hpp"
+#include "agent/datapath/transmitter.hpp"
+#include "agent/datapath/udp_socket.hpp"
 #include "stamp/sender.hpp"
 
 #include <list>
 
 namespace srpmd::probe {
 
-class Replies final : Datapath::Listener {
+class Replies final : datapath::Datapath::Listener {
 public:
     struct Handlers {
         std::function<void(stamp::Sender::Result&)> result;
@@ -19,12 +19,12 @@ public:
     };
 
     /// Throws Failure.
-    Replies(Loop& loop, host::Network& network, host::Clock& clock, Datapath* datapath, Transmitter& transmitter,
-            stamp::Sender& sender, Handlers handlers);
+    Replies(Loop& loop, host::Network& network, host::Clock& clock, datapath::Datapath* datapath,
+            datapath::Transmitter& transmitter, stamp::Sender& sender, Handlers handlers);
 
     uint16_t port() const { return socket_->port(); }
     /// Makes ready for the replies to probes that leave this way.
-    void expect(const Way& way, size_t payload_size);
+    void expect(const forwarding::Way& way, size_t payload_size);
     /// Whether to say when something is readable. A busy prober reads at its own pace instead.
     void set_wakeups(bool on);
     /// Returns true if all that arrived before the call was handed over, so that the silent probes may expire.
@@ -35,13 +35,13 @@ public:
 
 private:
     struct Input {
-        std::shared_ptr<DatagramSource> source;
+        std::shared_ptr<datapath::DatagramSource> source;
         bool is_tap = false;
         Time last_needed = Time::min(); ///< when a tap last brought a reply that the socket had not
         std::optional<Watch> watch;
     };
 
-    void add(std::shared_ptr<DatagramSource> source, bool is_tap);
+    void add(std::shared_ptr<datapath::DatagramSource> source, bool is_tap);
     bool read(Input& input, Time start);
     void departed(View payload, Time time) override;
     void arrived(View payload, Time time, const Address& sender, int ifindex) override;
@@ -52,11 +52,11 @@ private:
     Loop& loop_;
     host::Network& network_;
     host::Clock& clock_;
-    Datapath* datapath_;
-    Transmitter& transmitter_;
+    datapath::Datapath* datapath_;
+    datapath::Transmitter& transmitter_;
     stamp::Sender& sender_;
     Handlers handlers_;
-    std::shared_ptr<UdpSocket> socket_ = std::make_shared<UdpSocket>(0);
+    std::shared_ptr<datapath::UdpSocket> socket_ = std::make_shared<datapath::UdpSocket>(0);
     std::list<Input> inputs_; ///< the sockets, then the taps
     std::set<host::Vrf> vrfs_{network_.own_vrf()};
     std::array<bool, 2> tapped_{}; ///< IPv4 and IPv6

@@ -1,1 +1,3 @@
-sources = files('events.cpp', 'json_writer.cpp', 'outlet.cpp', 'sink.cpp')
+uses = ['wire', 'bgpls', 'os', 'damping']
+libraries = []
+sources = ['events.cpp', 'json_writer.cpp', 'outlet.cpp', 'sink.cpp']

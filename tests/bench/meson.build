@@ -1,2 +1,2 @@
-executable('hook-cost', 'hook_cost.cpp', dependencies: [bpf, stamp])
-executable('floor', 'floor.cpp', dependencies: stamp)
+executable('hook-cost', 'hook_cost.cpp', dependencies: [bpf, folder['stamp']])
+executable('floor', 'floor.cpp', dependencies: folder['stamp'])

@@ -1,7 +1,7 @@
 // The programs attached to real devices, for what BPF_PROG_TEST_RUN cannot show.
+#include "agent/datapath/datapath.hpp"
 #include "agent/os/log.hpp"
 #include "agent/os/socket.hpp"
-#include "agent/probe/datapath.hpp"
 #include "tests/bpf/support.hpp"
 
 #include <fcntl.h>
@@ -18,7 +18,7 @@ namespace srpmd {
 namespace {
 
 using config::Attach;
-using probe::Datapath;
+using datapath::Datapath;
 
 constexpr int patience_ms = 30'000;
 
@@ -128,7 +128,7 @@ TEST_CASE_FIXTURE(Host, "replies reach the wire from either hook, for paged and 
                     ++sent;
                 }
         }
-        probe::ReflectorCounters counters;
+        datapath::ReflectorCounters counters;
         datapath->add_counters(counters);
         CHECK(counters.answered_in_ebpf == sent);
     }

@@ -1,9 +1,9 @@
 // libFuzzer targets for every parser of ours. FUZZ_TARGET chooses one.
+#include "agent/cli/replay/recording.hpp"
 #include "agent/config/config.hpp"
-#include "agent/config/values.hpp"
-#include "agent/ctl/http.hpp"
-#include "agent/ctl/protocol.hpp"
-#include "agent/ctl/recording.hpp"
+#include "agent/config/parse/values.hpp"
+#include "agent/control/http.hpp"
+#include "agent/control/protocol.hpp"
 #include "agent/discover/pathd.hpp"
 #include "agent/discover/signaled.hpp"
 #include "bgpls/received.hpp"
@@ -151,11 +151,11 @@ void fuzz_config(View input) {
 /// Control and HTTP requests, the head of an answer, and a line of a recording.
 void fuzz_control(View input) {
     const std::string text = as_text(input);
-    if (const auto request = ctl::parse_request(text))
-        require(ctl::parse_request(encode_request(*request)).has_value());
-    (void)ctl::parse_head(text);
-    (void)ctl::http::parse_request(text + "\r\n\r\n");
-    (void)ctl::parse_record(text);
+    if (const auto request = control::parse_request(text))
+        require(control::parse_request(encode_request(*request)).has_value());
+    (void)control::parse_head(text);
+    (void)control::http::parse_request(text + "\r\n\r\n");
+    (void)cli::parse_record(text);
 }
 
 } // namespace

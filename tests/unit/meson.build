@@ -2,9 +2,9 @@
 unoptimized = ['optimization=0']
 
 areas = []
-foreach area : ['bgp', 'config', 'ctl', 'damping', 'discover', 'host', 'probe', 'stamp']
+foreach area : ['bgp', 'config', 'control', 'damping', 'discover', 'host', 'probe', 'stamp']
   subdir(area)
-  areas += static_library(area + '-tests', sources, dependencies: agent_needs, override_options: unoptimized)
+  areas += static_library(area + '-tests', sources, dependencies: agent_headers, override_options: unoptimized)
 endforeach
 
 unit_tests = executable('unit-tests', 'main.cpp', 'wire_test.cpp', dependencies: agent, link_whole: areas,

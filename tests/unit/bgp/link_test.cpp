@@ -1,6 +1,6 @@
 // Node and Link routes: vectors written from RFC 9552, RFC 8571 and RFC 9815, and the originator's rules.
-#include "agent/originate/sequence_file.hpp"
-#include "agent/os/socket.hpp"
+#include "agent/bgp/sequence_file.hpp"
+#include "agent/os/errors.hpp"
 #include "bgpls/route_queue.hpp"
 #include "bgpls/topology.hpp"
 #include "tests/unit/bgp/support.hpp"

@@ -1,6 +1,6 @@
 // The speaker over loopback, against a neighbor that each test plays message by message.
-#include "agent/originate/speaker.hpp"
-#include "agent/originate/tcp.hpp"
+#include "agent/bgp/speaker.hpp"
+#include "agent/bgp/tcp.hpp"
 #include "tests/unit/bgp/support.hpp"
 
 #include <deque>

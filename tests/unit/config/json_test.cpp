@@ -1,4 +1,4 @@
-#include "agent/config/document.hpp"
+#include "agent/config/parse/document.hpp"
 #include "tests/unit/config/support.hpp"
 
 #include <fmt/core.h>

@@ -1,7 +1,7 @@
 // A link's keys, and the route that they make of what is measured.
-#include "agent/config/links.hpp"
+#include "agent/config/parse/links.hpp"
 #include "agent/damping/utilization.hpp"
-#include "agent/policy/link_state.hpp"
+#include "agent/link/link_state.hpp"
 #include "tests/unit/config/support.hpp"
 
 namespace srpmd::config {
@@ -14,7 +14,7 @@ Link link_with(const std::string& keys) {
 }
 
 bgpls::LinkState state_with(const std::string& keys) {
-    return policy::link_state(link_with(keys), {10e9, 3e9, {5, 4, 6, 1, 2, true, false, true}});
+    return link::link_state(link_with(keys), {10e9, 3e9, {5, 4, 6, 1, 2, true, false, true}});
 }
 
 } // namespace
@@ -62,7 +62,7 @@ TEST_CASE("link: bandwidths follow RFC 8570") {
     CHECK((state.max_bandwidth == 10e9 && state.unreserved_bandwidth->back() == 8e9));
     CHECK(state.bandwidths == bgpls::Bandwidths{8e9, 5e9, 3e9});
     CHECK(state_with(",max-bandwidth=1Gbps").bandwidths == bgpls::Bandwidths{1e9, 0, 3e9});
-    CHECK(policy::link_state(link_with(""), {}) == bgpls::LinkState());
+    CHECK(link::link_state(link_with(""), {}) == bgpls::LinkState());
 }
 
 TEST_CASE("link: each measured TLV can be off or static") {

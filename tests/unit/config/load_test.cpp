@@ -1,4 +1,4 @@
-#include "agent/config/overrides.hpp"
+#include "agent/config/parse/overrides.hpp"
 #include "stamp/sender_tlvs.hpp"
 #include "tests/unit/config/support.hpp"
 #include "tests/unit/folder.hpp"

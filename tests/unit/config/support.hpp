@@ -2,7 +2,7 @@
 #pragma once
 
 #include "agent/config/config.hpp"
-#include "agent/config/values.hpp"
+#include "agent/config/parse/values.hpp"
 #include "tests/unit/support.hpp"
 
 #include <functional>

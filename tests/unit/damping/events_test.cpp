@@ -1,5 +1,5 @@
 // The telemetry's text, against lines written by hand, and reading it back.
-#include "agent/ctl/recording.hpp"
+#include "agent/cli/replay/recording.hpp"
 #include "agent/telemetry/events.hpp"
 #include "agent/telemetry/json_writer.hpp"
 #include "tests/unit/support.hpp"
@@ -84,8 +84,8 @@ TEST_CASE("a probe event keeps all that damping needs") {
                               .synchronized = true,
                               .forward_sent = 3,
                               .forward_lost = -1};
-    const ctl::Record read =
-        ctl::parse_record(probe({}, {.interface = "e\"0"}, 1, sent, sent.sent + 2ms + 1ns)).value();
+    const cli::Record read =
+        cli::parse_record(probe({}, {.interface = "e\"0"}, 1, sent, sent.sent + 2ms + 1ns)).value();
     CHECK(read.route.interface == "e\"0");
     CHECK(read.settled == sent.sent + 2ms + 1ns);
     const auto fields = [](const stamp::Outcome& of) {
@@ -97,13 +97,13 @@ TEST_CASE("a probe event keeps all that damping needs") {
     for (const stamp::Fate fate : {stamp::Fate::answered, stamp::Fate::unknown}) {
         const std::string line = probe({}, {.list_id = 1}, 1, {fate, stamp::Discard::bad_timestamps}, {});
         CHECK(line.find("rtt_us") == std::string::npos);
-        CHECK(ctl::parse_record(line)->outcome.fate == fate);
+        CHECK(cli::parse_record(line)->outcome.fate == fate);
     }
     CHECK(probe({}, {}, 1, {.reason = stamp::Discard::duplicate}, {}).empty());
 }
 
 TEST_CASE("a recording's times are RFC 3339") {
-    const auto parsed = [](std::string_view time) { return ctl::parse_record(probe_with(time, R"(,"rtt_us":1)")); };
+    const auto parsed = [](std::string_view time) { return cli::parse_record(probe_with(time, R"(,"rtt_us":1)")); };
     for (const char* time :
          {"2024-02-29T12:00:00.005Z", "2024-02-29t13:30:00.005+01:30", "2024-02-28 23:00:00.0050000009-13:00"})
         CHECK(parsed(time).value().settled.time_since_epoch() == noon.time_since_epoch());
@@ -115,7 +115,7 @@ TEST_CASE("a recording's times are RFC 3339") {
 
 TEST_CASE("a broken record is named by its field") {
     const auto error = [](std::string_view rest) {
-        return ctl::parse_record(probe_with("2024-02-29T12:00:00Z", rest)).error();
+        return cli::parse_record(probe_with("2024-02-29T12:00:00Z", rest)).error();
     };
     CHECK(error("") == "\"rtt_us\" is missing");
     CHECK(error(R"(,"rtt_us":"1")") == "\"rtt_us\" is not a number");
@@ -123,9 +123,9 @@ TEST_CASE("a broken record is named by its field") {
     CHECK(error(R"(,"rtt_us":-1)") == "\"rtt_us\" is not from 0 to a day of microseconds");
     CHECK(error(R"(,"rtt_us":1,"weight":1.5)") == "\"weight\" is not a whole number from 0 to 4294967295");
     CHECK(error(R"(,"discarded":"boredom")") == "\"discarded\" is not a known reason");
-    CHECK(ctl::parse_record("[1]").error() == "not a JSON object");
-    CHECK(ctl::parse_record("{\"event\":?").error() == "not valid JSON at column 10");
-    CHECK(ctl::parse_record(R"({"more":{"event":"probe"},"event":"news"})")->kind == ctl::Record::Kind::other);
+    CHECK(cli::parse_record("[1]").error() == "not a JSON object");
+    CHECK(cli::parse_record("{\"event\":?").error() == "not valid JSON at column 10");
+    CHECK(cli::parse_record(R"({"more":{"event":"probe"},"event":"news"})")->kind == cli::Record::Kind::other);
 }
 
 } // namespace srpmd::telemetry

@@ -1,5 +1,5 @@
 // What must hold whatever the paths do and whatever the settings are.
-#include "agent/ctl/replayer.hpp"
+#include "agent/cli/replay/replayer.hpp"
 #include "agent/telemetry/events.hpp"
 #include "tests/unit/damping/scenario.hpp"
 #include "tests/unit/support.hpp"
@@ -133,9 +133,9 @@ TEST_CASE("replaying the probe events gives the same advertisements") {
             return telemetry::Subject{.key = path.key, .list_id = list + 1, .weight = list + 1};
         };
         std::string replayed;
-        ctl::Replayer replayer({.defaults = bench.settings}, [&](std::string_view line) { replayed += line; });
+        cli::Replayer replayer({.defaults = bench.settings}, [&](std::string_view line) { replayed += line; });
         bench.tap = [&](size_t list, const stamp::Outcome& outcome, Time now) {
-            replayer.add(ctl::parse_record(telemetry::probe(clock, subject(list), 3, outcome, now)).value());
+            replayer.add(cli::parse_record(telemetry::probe(clock, subject(list), 3, outcome, now)).value());
         };
         bench.probe(paths, 3min, seed);
 

@@ -1,5 +1,5 @@
 // What the sources' findings become: SAFI 73 vectors written from RFC 9830, pathd's JSON, profiles and staleness.
-#include "agent/config/rules.hpp"
+#include "agent/config/parse/rules.hpp"
 #include "agent/discover/pathd.hpp"
 #include "agent/discover/signaled.hpp"
 #include "agent/policy/election.hpp"

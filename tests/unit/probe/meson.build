@@ -1,1 +1,1 @@
-sources = files('pace_test.cpp')
+sources = files('scheduler_test.cpp')

@@ -1,0 +1,73 @@
+// One configured neighbor: its connections, and the routes that flow to it.
+#pragma once
+
+#include "agent/bgp/connection.hpp"
+#include "agent/bgp/inbound.hpp"
+#include "bgpls/peering.hpp"
+#include "bgpls/route_queue.hpp"
+
+namespace srpmd {
+
+class Peer {
+public:
+    /// What all the peers of a speaker share.
+    struct Context {
+        Loop& loop;
+        Speaker::Observer observer;
+        Inbound::Listeners listeners;
+        BgpConnections connections{loop};
+        bgpls::RouteTable table;
+        UpdateCounters updates;
+    };
+
+    Peer(Context& context, const bgpls::Neighbor& neighbor);
+
+    /// Takes new settings if the session can live on under them.
+    bool adopt(const bgpls::Neighbor& neighbor);
+    /// Takes a connection from the neighbor's address.
+    void accept(Fd socket);
+    /// Why a passive neighbor has no listener; empty when it has one.
+    void set_listen_error(const std::string& error);
+    void changed(const bgpls::RouteKey& key, bool urgent);
+    /// Sends a Cease. Only destruction may follow.
+    void stop(bgpls::Error cease, const std::string& reason);
+
+    NeighborStatus status() const;
+
+private:
+    void expire();
+    void connect();
+    void finish_connect(const tl::expected<void, std::string>& result);
+    void open(bgpls::Side side, Fd socket);
+    void close(bgpls::Side side, bgpls::Error cease, const std::string& reason);
+
+    void handle(bgpls::Side side, const bgpls::Session::Opened&);
+    void handle(bgpls::Side side, const bgpls::Session::Established&);
+    void handle(bgpls::Side side, const bgpls::Session::Updated& updated);
+    void handle(bgpls::Side side, const bgpls::Session::RefreshAsked& asked);
+    void handle(bgpls::Side side, const bgpls::Session::Closed& closed);
+    Time produce(Time time);
+
+    void advance(bgpls::Side side, bgpls::SessionState state);
+    void end(bgpls::Side side, const std::string& reason);
+    void interrupt_policies() const;
+    void report(bgpls::SessionState state, const std::string& reason) const;
+    void count(uint64_t UpdateCounters::* counter);
+    Address next_hop() const { return neighbor_.next_hop.value_or(established_->local_address()); }
+
+    Context& context_;
+    bgpls::Neighbor neighbor_;
+    bgpls::Peering peering_;
+    Timer timer_;
+    Fd connecting_;
+    std::optional<Watch> connect_watch_;
+    std::array<BgpConnection*, 2> connections_{};
+    BgpConnection* established_ = nullptr;
+    std::optional<bgpls::RouteQueue> queue_; ///< while established
+    std::optional<Inbound> inbound_;         ///< likewise
+    std::optional<std::string> listen_error_;
+    UpdateCounters updates_;
+    uint64_t times_established_ = 0;
+};
+
+} // namespace srpmd

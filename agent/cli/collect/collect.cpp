@@ -1,0 +1,196 @@
+// srpmctl collect: a BGP-LS receiver that prints what it hears.
+#include "agent/bgp/connection.hpp"
+#include "agent/bgp/tcp.hpp"
+#include "agent/cli/commands.hpp"
+#include "agent/cli/common.hpp"
+#include "agent/cli/decode/bgp_events.hpp"
+#include "agent/config/parse/values.hpp"
+#include "agent/os/log.hpp"
+
+#include <charconv>
+#include <csignal>
+#include <fmt/chrono.h>
+#include <nlohmann/json.hpp>
+
+namespace srpmd::cli {
+namespace {
+
+using bgpls::Session;
+
+struct Options {
+    std::optional<Address> address;
+    uint16_t port = 179;
+    Session::Settings session{.families = bgpls::bgp_ls | bgpls::bgp_ls_spf};
+    std::optional<Duration> lifetime;
+    bgpls::RoundTripCodes codes;
+    bool json = false;
+};
+
+/// ADDRESS, ADDRESS:PORT or [ADDRESS]:PORT.
+void parse_endpoint(const std::string& flag, const std::string& text, Options& options) {
+    std::string_view host = text;
+    const size_t colon = host.rfind(':');
+    if (colon != std::string_view::npos && (host.find(':') == colon || host[colon - 1] == ']')) {
+        options.port = whole_number(flag, host.substr(colon + 1), 0, UINT16_MAX);
+        host = host.substr(0, colon);
+    }
+    if (host.starts_with('[') && host.ends_with(']'))
+        host = host.substr(1, host.size() - 2);
+    options.address = Address::parse(host);
+    if (!options.address)
+        throw BadInput(fmt::format("--{}: \"{}\" is not ADDRESS, ADDRESS:PORT or [ADDRESS]:PORT", flag, text));
+}
+
+Duration parse_seconds(std::string_view text) {
+    double value = 0;
+    const auto [end, error] = std::from_chars(text.begin(), text.end(), value);
+    if (error != std::errc() || end != text.end() || !(value > 0 && value <= 1e9))
+        throw BadInput(fmt::format("--seconds: \"{}\" is not a number above 0 and up to 1000000000", text));
+    return std::chrono::duration_cast<Duration>(value * 1s);
+}
+
+Options parse_options(const Arguments& arguments) {
+    Options options{.codes = round_trip_codes(arguments), .json = wants_json(arguments)};
+    if (arguments.has("address") && arguments.has("listen"))
+        throw BadInput("--listen is another name for --address; give only one");
+    for (const char* flag : {"address", "listen"})
+        if (arguments.has(flag))
+            parse_endpoint(flag, arguments.get(flag), options);
+    if (arguments.has("port"))
+        options.port = whole_number("port", arguments.get("port"), 0, UINT16_MAX);
+    if (arguments.has("asn"))
+        options.session.asn = config::from_flag("asn", [&] { return config::parse_asn(arguments.get("asn")); });
+    if (arguments.has("seconds"))
+        options.lifetime = parse_seconds(arguments.get("seconds"));
+
+    const uint32_t hold_time = whole_number("hold-time", arguments.get("hold-time", "90"), 0, UINT16_MAX);
+    if (hold_time == 1 || hold_time == 2)
+        throw BadInput(fmt::format("--hold-time: {} is too short; it must be 0, or 3 and up", hold_time));
+    options.session.hold_time = hold_time * 1s;
+
+    const std::string text = arguments.get("router-id", "192.0.2.254");
+    const auto router_id = Address::parse(text);
+    if (!router_id || router_id->is_v6() || router_id->is_unspecified())
+        throw BadInput(fmt::format("--router-id: \"{}\" is not an IPv4 address other than 0.0.0.0", text));
+    options.session.router_id = *router_id;
+    return options;
+}
+
+std::string utc_now() {
+    const auto time = std::chrono::system_clock::now();
+    return fmt::format("{:%FT%T}.{:06}Z", fmt::gmtime(std::chrono::system_clock::to_time_t(time)),
+                       time.time_since_epoch() / 1us % 1'000'000);
+}
+
+class Collector {
+public:
+    Collector(Loop& loop, const Options& options) : loop_(loop), options_(options), connections_(loop) {
+        listen(options.address.value_or(Address::any(false)));
+        const bool has_ipv6 = static_cast<bool>(open_socket(AF_INET6, SOCK_STREAM));
+        if (!options.address && has_ipv6)
+            listen(Address::any(true));
+        log::info("listening on {} port {}", options.address ? options.address->str() : "*", options_.port);
+    }
+
+    /// Sends every speaker a Cease, then stops the loop.
+    void stop() {
+        listeners_.clear();
+        for (const Source& source : std::exchange(sources_, {}))
+            source.connection->close(bgpls::Error::shutdown);
+        connections_.when_all_closed([this] { loop_.stop(); });
+    }
+
+private:
+    struct Source {
+        Address address;
+        BgpConnection* connection = nullptr;
+    };
+    using Place = std::list<Source>::iterator;
+
+    void listen(const Address& address) {
+        const auto accepted = [this](Fd socket, const Address& peer) {
+            const auto source = sources_.insert(sources_.end(), {peer});
+            source->connection =
+                &connections_.open(std::move(socket), options_.session,
+                                   {.event = [this, source](const Session::Event& event) { handle(source, event); }});
+        };
+        options_.port =
+            listeners_.emplace_back(loop_, address, options_.port, std::vector<bgpls::Neighbor>(), accepted).port();
+    }
+
+    void handle(Place source, const Session::Event& event) {
+        if (const auto* updated = std::get_if<Session::Updated>(&event)) {
+            print_update(*source, updated->message);
+        } else if (std::holds_alternative<Session::Established>(event)) {
+            const Session::Agreement& agreement = source->connection->session().agreement();
+            print(*source, {{"event", "session"},
+                            {"state", "established"},
+                            {"asn", agreement.peer.asn},
+                            {"router_id", agreement.peer.router_id.str()},
+                            {"hold_time", agreement.hold_time / 1s}});
+            for (const bgpls::AfiSafi& family : bgpls::families_in(agreement.families))
+                source->connection->send(encode_withdrawal(family, {})); // End-of-RIB: we have no routes
+        } else if (const auto* closed = std::get_if<Session::Closed>(&event)) {
+            print(*source, {{"event", "session"}, {"state", "idle"}, {"reason", closed->reason}});
+            sources_.erase(source);
+        }
+    }
+
+    void print_update(const Source& source, const bgpls::Message& message) const {
+        const auto events = events_of(message, options_.codes);
+        if (!events)
+            return print(source,
+                         {{"event", "error"},
+                          {"reason", fmt::format("octet {}: {}", events.error().offset, events.error().cause)}});
+        for (const BgpEvent& event : *events)
+            if (event["event"] != "update")
+                print(source, event);
+    }
+
+    void print(const Source& source, const BgpEvent& event) const {
+        BgpEvent line{{"time", utc_now()}, {"peer", source.address.str()}};
+        line.update(event);
+        print_now(format_event(line, options_.json));
+    }
+
+    Loop& loop_;
+    Options options_;
+    BgpConnections connections_;
+    std::list<Source> sources_;
+    std::list<BgpListener> listeners_;
+};
+
+} // namespace
+
+int collect(const Words& words) {
+    const std::vector<Flag> flags = with_decoding_flags({
+        {"address", "ADDRESS[:PORT]", "where to listen (every address)"},
+        {"listen", "ADDRESS[:PORT]", "another name for --address"},
+        {"port", "PORT", "the TCP port; 0 takes a free one (179)"},
+        {"asn", "NUMBER", "our AS (each speaker's own, which makes the session iBGP)"},
+        {"router-id", "IPV4", "our BGP identifier (192.0.2.254)"},
+        {"hold-time", "SECONDS", "the hold time to offer (90)"},
+        {"seconds", "SECONDS", "exit after this long"},
+    });
+    const Arguments arguments = parse_arguments(words, flags, 0);
+    if (arguments.has("help")) {
+        fmt::print("Usage: srpmctl collect [flags]\n\nAccepts BGP-LS sessions and prints their routes.\n\n{}",
+                   describe_flags(flags));
+        return 0;
+    }
+    const Options options = parse_options(arguments);
+
+    Loop loop;
+    std::optional<Collector> collector;
+    const auto stop = [&] { collector->stop(); };
+    loop.on_signal(SIGINT, stop); // before the collector says that it is ready
+    loop.on_signal(SIGTERM, stop);
+    collector.emplace(loop, options);
+    Timer end(loop, stop);
+    if (options.lifetime)
+        end.after(*options.lifetime);
+    loop.run();
+    return 0;
+}
+
+} // namespace srpmd::cli

@@ -1,0 +1,38 @@
+#include "agent/cli/common.hpp"
+
+#include "agent/config/parse/values.hpp"
+
+namespace srpmd::cli {
+
+std::vector<Flag> with_decoding_flags(std::vector<Flag> own) {
+    own.push_back({"json", "", "print JSON Lines"});
+    own.push_back({"round-trip-tlvs", "A,B,C,D",
+                   "the code points of round-trip delay, min/max delay, variation and loss (65000,65001,65002,65003)"});
+    own.push_back({"enterprise-number", "NUMBER", "the one that private-use round-trip TLVs start with (32473)"});
+    return own;
+}
+
+bgpls::RoundTripCodes round_trip_codes(const Arguments& arguments) {
+    bgpls::RoundTripCodes codes;
+    if (arguments.has("enterprise-number"))
+        codes.enterprise = whole_number("enterprise-number", arguments.get("enterprise-number"), 0, UINT32_MAX);
+    if (arguments.has("round-trip-tlvs"))
+        codes.types = config::from_flag(
+            "round-trip-tlvs", [&] { return config::parse_round_trip_tlvs(arguments.get("round-trip-tlvs")); });
+    return codes;
+}
+
+bool wants_json(const Arguments& arguments) {
+    return config::from_flag("json", [&] { return config::parse_switch(arguments.get("json", "off")); });
+}
+
+uint32_t whole_number(std::string_view flag, std::string_view text, uint32_t low, uint32_t high) {
+    return config::from_flag(flag, [&] { return config::parse_whole(text, low, high); });
+}
+
+void print_now(std::string_view text) {
+    if (std::fwrite(text.data(), 1, text.size(), stdout) != text.size() || std::fflush(stdout) != 0)
+        throw Failure("cannot write to standard output: " + error_text(errno));
+}
+
+} // namespace srpmd::cli

@@ -1,0 +1,20 @@
+// BGP messages as the events that `collect` and `decode` print. docs/bgp-ls.md lists their fields.
+#pragma once
+
+#include "bgpls/metrics.hpp"
+#include "bgpls/update.hpp"
+
+#include <nlohmann/json_fwd.hpp>
+
+namespace srpmd::cli {
+
+using BgpEvent = nlohmann::ordered_json;
+
+/// At least one event. An UPDATE gives one for each route.
+tl::expected<std::vector<BgpEvent>, bgpls::Fault> events_of(const bgpls::Message& message,
+                                                            const bgpls::RoundTripCodes& codes);
+
+/// One line of JSON, or a heading and for an announcement a table.
+std::string format_event(const BgpEvent& event, bool json);
+
+} // namespace srpmd::cli

@@ -1,0 +1,145 @@
+// srpmctl replay: what srpmd would have advertised, given recorded probes and other settings.
+#include "agent/cli/commands.hpp"
+#include "agent/cli/common.hpp"
+#include "agent/cli/replay/replayer.hpp"
+#include "agent/os/log.hpp"
+#include "agent/os/socket.hpp"
+
+#include <fcntl.h>
+#include <sys/stat.h>
+
+namespace srpmd::cli {
+namespace {
+
+constexpr size_t max_line = 16 << 20;
+
+/// One line on standard error that is rewritten in place, if that is a terminal.
+class Progress {
+public:
+    explicit Progress(int input) {
+        if (struct stat status{}; fstat(input, &status) == 0 && S_ISREG(status.st_mode))
+            size_ = status.st_size;
+    }
+    ~Progress() { hide(); }
+
+    void advance(uint64_t octets, uint64_t lines) {
+        done_ += octets;
+        const auto now = std::chrono::steady_clock::now();
+        if (!terminal_ || now < next_)
+            return;
+        next_ = now + 200ms;
+        shown_ = true;
+        const std::string share = size_ > 0 ? fmt::format(", {}%", 100 * std::min(done_, size_) / size_) : "";
+        fmt::print(stderr, "\rreplayed {} lines{}\x1b[K", lines, share);
+    }
+    void hide() {
+        if (std::exchange(shown_, false))
+            std::fputs("\r\x1b[K", stderr);
+    }
+
+private:
+    bool terminal_ = isatty(STDERR_FILENO) != 0;
+    bool shown_ = false;
+    uint64_t size_ = 0;
+    uint64_t done_ = 0;
+    Time next_;
+};
+
+class Feed {
+public:
+    Feed(std::string name, Replayer& replayer, Progress& progress)
+        : name_(std::move(name)), replayer_(replayer), progress_(progress) {}
+
+    void read_all(int input) {
+        std::array<char, 65536> buffer{};
+        std::string line;
+        while (const ssize_t size = read(input, buffer.data(), buffer.size())) {
+            if (size < 0)
+                throw BadInput(fmt::format("{}: {}", name_, error_text(errno)));
+            std::string_view rest(buffer.data(), size);
+            for (size_t end = rest.find('\n'); end != std::string_view::npos; end = rest.find('\n')) {
+                take(line += rest.substr(0, end), true);
+                line.clear();
+                rest.remove_prefix(end + 1);
+            }
+            line += rest;
+            if (line.size() > max_line)
+                throw BadInput(fmt::format("{}: line {}: longer than {} MiB", name_, lines_ + 1, max_line >> 20));
+            progress_.advance(size, lines_);
+        }
+        take(line, false);
+        progress_.hide();
+        if (replayer_.tallies().empty())
+            throw BadInput(fmt::format("{}: no probe events; record them with srpmd --telemetry-probes", name_));
+    }
+
+private:
+    void take(std::string_view line, bool terminated) {
+        ++lines_;
+        if (line.find_first_not_of(" \t\r") == std::string_view::npos)
+            return;
+        const auto record = parse_record(line);
+        if (!record && !terminated) {
+            progress_.hide();
+            log::warning("{}: line {}: cut off, and skipped", name_, lines_);
+            return;
+        }
+        try {
+            if (!record)
+                throw BadInput(record.error());
+            if (replayer_.add(*record))
+                return;
+        } catch (const BadInput& error) {
+            throw BadInput(fmt::format("{}: line {}: {}", name_, lines_, error.what()));
+        }
+        progress_.hide();
+        log::warning("{}: line {}: time goes back, so its route starts afresh", name_, lines_);
+    }
+
+    std::string name_;
+    Replayer& replayer_;
+    Progress& progress_;
+    uint64_t lines_ = 0;
+};
+
+} // namespace
+
+int replay(const Words& words) {
+    std::vector<Flag> flags{{"summary", "", "print counts by reason and how far the advertised values strayed"},
+                            {"config", "FILE", "take settings from srpmd's file, those of its policies too"}};
+    std::ranges::copy(config::settings_flags(), std::back_inserter(flags));
+    Arguments arguments = parse_arguments(words, flags, 1);
+    if (arguments.has("help")) {
+        fmt::print("Usage: srpmctl replay [flags] FILE\n\n"
+                   "Runs the probe events of srpmd --telemetry-probes through its windows and damping, and prints the\n"
+                   "advertisement events. FILE may be - for standard input.\n\n{}",
+                   describe_flags(flags));
+        return 0;
+    }
+    if (arguments.operands.empty())
+        throw BadInput("replay needs a telemetry file, or - for standard input; see --help");
+    const std::string summary = arguments.get("summary", "off");
+    if (summary != "on" && summary != "off")
+        throw BadInput(fmt::format("--summary: \"{}\" is neither on nor off", summary));
+    arguments.flags.erase("summary");
+    const config::Config config = config::load(arguments);
+
+    const std::string& path = arguments.operands[0];
+    const Fd input(path == "-" ? dup(STDIN_FILENO) : open(path.c_str(), O_RDONLY | O_CLOEXEC));
+    if (!input)
+        throw BadInput(fmt::format("{}: {}", path, error_text(errno)));
+
+    Progress progress(input.get());
+    Replayer replayer(config, [&](std::string_view event) {
+        if (summary == "on")
+            return;
+        progress.hide();
+        print_now(event);
+    });
+    Feed(path == "-" ? "standard input" : path, replayer, progress).read_all(input.get());
+    if (summary == "on")
+        print_now(format_summary(replayer.tallies()));
+    return 0;
+}
+
+} // namespace srpmd::cli

@@ -1,0 +1,149 @@
+#include "agent/config/parse/daemon.hpp"
+
+#include "agent/config/parse/types.hpp"
+
+#include <fmt/format.h>
+#include <sys/un.h>
+
+namespace srpmd::config {
+namespace {
+
+using namespace type;
+using bgpls::Identity;
+using stamp::ReflectorOptions;
+
+constexpr size_t longest_socket_path = sizeof(sockaddr_un::sun_path) - 1;
+
+template <typename T>
+auto identity(T Identity::* member) {
+    return [member](Config& config) -> T& { return config.identity.*member; };
+}
+
+template <typename T>
+auto round_trip(T bgpls::RoundTripCodes::* member) {
+    return [member](Config& config) -> T& { return config.identity.round_trip.*member; };
+}
+
+template <typename T>
+auto discovery(T Discovery::* member) {
+    return [member](Config& config) -> T& { return config.discovery.*member; };
+}
+
+auto spf(Duration bgpls::SpfTimers::* member) {
+    return [member](Config& config) -> Duration& { return config.spf_timers.*member; };
+}
+
+template <typename T>
+auto reflector(T ReflectorOptions::* member) {
+    return [member](Config& config) -> T& { return config.reflector.*member; };
+}
+
+Type<std::string> telemetry_target() {
+    const Syntax syntax{"TARGET", "`-`, a file, `unix:PATH`, `tcp:HOST:PORT` or `none`", path().syntax.schema};
+    return {syntax, [file = path()](const Value& value) -> std::string {
+                if (is_word(value, "off"))
+                    return "none";
+                std::string target = file.parse(value);
+                if (keyword(target).starts_with("tcp:")) {
+                    parse_host_port(target.substr(4));
+                    return "tcp:" + keyword(target.substr(4));
+                }
+                if (!keyword(target).starts_with("unix:"))
+                    return target;
+                if (target.size() == 5 || target.size() > 5 + longest_socket_path)
+                    throw BadValue(
+                        fmt::format("{} does not have a path of 1 to {} octets", quote(target), longest_socket_path));
+                return "unix:" + target.substr(5);
+            }};
+}
+
+Type<std::string> host_port() {
+    return scalar({"HOST:PORT", "`HOST:PORT`", matching("^.+:[0-9]+$")}, [](std::string_view text) {
+        parse_host_port(text);
+        return keyword(text);
+    });
+}
+
+Type<decltype(bgpls::RoundTripCodes::types)> code_points() {
+    return {{"A,B,C,D", "four free code points", list_syntax(whole(256, UINT16_MAX).syntax).schema},
+            [](const Value& value) {
+                std::vector<std::string_view> codes;
+                for (const Value& item : value.items(64))
+                    codes.push_back(item.text("a code point"));
+                return parse_round_trip_tlvs(fmt::format("{}", fmt::join(codes, ",")));
+            }};
+}
+
+} // namespace
+
+const Table<Config>& daemon_table() {
+    // clang-format off
+    static const Table<Config> table{
+        {"asn", asn(), described("none"), identity(&Identity::asn),
+         "this router's AS; neighbors need it"},
+        {"router-id", router_id(), described("none"), identity(&Identity::router_id),
+         "this router's BGP identifier; neighbors need it"},
+        {"instance-id", whole(0, UINT64_MAX), "0", identity(&Identity::instance_id),
+         "the BGP-LS Instance-ID"},
+        {"source", one_a_family(routable_address()), described("the kernel's choice"), &Config::sources,
+         "the source address of probes"},
+        {"interface", some_or_every(interface(), "all"), "all", &Config::interfaces,
+         "where eBPF attaches; interfaces may come and go"},
+        {"timestamps", choice<Timestamps>({{"auto", Timestamps::automatic}, {"ebpf", Timestamps::ebpf},
+                                           {"socket", Timestamps::socket}}), "auto", &Config::timestamps,
+         "where timestamps come from; auto is eBPF, else the socket with a warning"},
+        {"attach", choice<Attach>({{"auto", Attach::automatic}, {"tcx", Attach::tcx}, {"clsact", Attach::clsact}}),
+         "auto", &Config::attach,
+         "how eBPF attaches; auto is TCX, else clsact"},
+        {"clock-synchronized", choice<std::optional<bool>>({{"auto", std::nullopt}, {"yes", true}, {"no", false}}),
+         "auto", &Config::clock_synchronized,
+         "whether this host's clock follows UTC; auto asks the kernel"},
+        {"max-probe-rate", whole(1, 10'000'000), "200000", &Config::max_probe_rate,
+         "probes a second in all; past it, intervals stretch evenly"},
+        {"reflect", on_off(), "off", &Config::reflect,
+         "also answer probes"},
+        {"reflect-port", port(), "862", reflector(&ReflectorOptions::port),
+         "the UDP port to answer on"},
+        {"reflect-allow", some_or_every(prefix(), "any"), "any", reflector(&ReflectorOptions::allowed),
+         "the sources to answer"},
+        {"reflect-stateful", on_off(), "off", reflector(&ReflectorOptions::stateful),
+         "count the replies to each sender, so that it can tell forward loss"},
+        {"reflect-rate", whole(1, 10'000'000), "250000", reflector(&ReflectorOptions::max_rate),
+         "the most replies a second"},
+        {"telemetry", telemetry_target(), "-", &Config::telemetry,
+         "where JSON Lines go; - is standard output"},
+        {"telemetry-probes", on_off(), "off", &Config::telemetry_probes,
+         "also write an event for each probe"},
+        {"metrics", or_word(host_port(), "off", std::string()), "off", &Config::metrics,
+         "where to serve Prometheus metrics"},
+        {"control-socket", path(longest_socket_path), "/run/srpmd/control.sock", &Config::control_socket,
+         "where srpmctl connects"},
+        {"state-dir", path(), "/var/lib/srpmd", &Config::state_dir,
+         "the folder for what outlives a restart"},
+        {"round-trip-tlvs", code_points(), "65000,65001,65002,65003", round_trip(&bgpls::RoundTripCodes::types),
+         "the TLVs of round-trip delay, min/max delay, variation and loss"},
+        {"enterprise-number", whole(0, UINT32_MAX), "32473", round_trip(&bgpls::RoundTripCodes::enterprise),
+         "starts each private-use TLV; the default is for documentation, so set your own"},
+        {"discover", set_of({{"frr", from_frr}, {"kernel", from_kernel}}), "none", discovery(&Discovery::sources),
+         "where to learn policies from, besides neighbors with the family sr-policy"},
+        {"discover-hold-time", duration(0s, 24h), "2m", discovery(&Discovery::hold_time),
+         "how long the paths of a source that is out of reach are kept"},
+        {"frr-socket-dir", path(), "/var/run/frr", discovery(&Discovery::frr_socket_dir),
+         "the folder of FRR's vty sockets"},
+        {"frr-poll-interval", duration(100ms, 1h), "2s", discovery(&Discovery::frr_poll_interval),
+         "the pause between two runs of vtysh"},
+        {"spf-withdraw-delay", duration(0s, 1h), "2s", spf(&bgpls::SpfTimers::withdraw_delay),
+         "BGP-LS-SPF: how long a failed link is advertised as unreachable"},
+        {"spf-readvertise-delay", duration(0s, 1h), "5s", spf(&bgpls::SpfTimers::readvertise_delay),
+         "BGP-LS-SPF: the wait before outbidding a newer copy of our own route, from the second time on"},
+        Row<Config>(objects_key("neighbors", "neighbor", "the BGP neighbors")),
+        Row<Config>(objects_key("policies", "policy", "the SR Policies to measure")),
+        Row<Config>(objects_key("links", "link", "the links to measure and advertise")),
+        Row<Config>(objects_key("kernel-routes", "kernel-route", "which of the kernel's routes are policies")),
+        Row<Config>(objects_key("profiles", "profile", "settings for discovered policies")),
+    };
+    // clang-format on
+    return table;
+}
+
+} // namespace srpmd::config

@@ -1,0 +1,3 @@
+uses = ['os', 'status']
+libraries = [dependency('nlohmann_json')]
+sources = ['control_server.cpp', 'http.cpp', 'metrics_server.cpp', 'protocol.cpp', 'request_server.cpp']

@@ -1,0 +1,3 @@
+uses = ['os', 'config', 'bgp', 'datapath', 'reflector', 'control', 'policy', 'link', 'discover']
+libraries = []
+sources = ['daemon.cpp']

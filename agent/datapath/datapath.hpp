@@ -1,0 +1,53 @@
+// The eBPF programs, kept attached and informed as interfaces, addresses and the clock change.
+#pragma once
+
+#include "agent/config/config.hpp"
+#include "agent/datapath/reflector_counters.hpp"
+#include "agent/host/clock.hpp"
+#include "agent/host/network.hpp"
+
+namespace srpmd::datapath {
+
+class Datapath {
+public:
+    /// Each payload is the start of a UDP payload, up to 128 octets.
+    class Listener {
+    public:
+        /// A probe passed an egress hook.
+        virtual void departed(View payload, Time time) = 0;
+        /// A reply passed an ingress hook, which took it: the socket will not see it. The payload is whole.
+        virtual void arrived(View payload, Time time, const Address& sender, int ifindex) = 0;
+        /// A reply passed an ingress hook on its way to the socket.
+        virtual void sighted(View payload, Time time, bool delivery_due) = 0;
+
+    protected:
+        ~Listener() = default;
+    };
+
+    /// Loads the programs. Throws Failure with a reason that says what to do.
+    Datapath(Loop& loop, host::Network& network, host::Clock& clock, config::Attach attach);
+    ~Datapath();
+
+    /// Attaches to these interfaces, or to all if there are none, as they come and go. Until then, to none.
+    void attach(const std::vector<std::string>& interfaces);
+    bool is_everywhere() const;
+    /// From now on, takes the test packets that end in this node's own SIDs too. A reflector always does.
+    void follow_local_sids();
+    /// Starts to stamp what these sockets send, and the replies to this UDP port.
+    void serve_sender(const std::vector<int>& sockets, uint16_t reply_port);
+    /// Null turns the reflector off. What it cannot answer goes on to the socket.
+    void serve_reflector(const stamp::ReflectorOptions* options);
+
+    /// Readable when there are events, if wake-ups are on.
+    int fd() const;
+    void set_wakeups(bool on);
+    /// Hands over the events so far, in order, and returns how many were lost to a full ring since the last call.
+    uint64_t drain(Listener& listener);
+    void add_counters(ReflectorCounters& counters) const;
+
+private:
+    struct State;
+    std::unique_ptr<State> state_;
+};
+
+} // namespace srpmd::datapath

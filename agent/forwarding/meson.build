@@ -1,0 +1,3 @@
+uses = ['config', 'host']
+libraries = []
+sources = ['forwarding.cpp', 'resolver.cpp', 'target.cpp']

@@ -1,0 +1,32 @@
+// What one STAMP session measures.
+#pragma once
+
+#include "agent/config/candidate_path.hpp"
+#include "agent/config/link.hpp"
+
+namespace srpmd::forwarding {
+
+/// A segment list; or a link, which has an interface and no segments; or, with neither, the plain route.
+struct Target {
+    Address endpoint;
+    Segments segments;
+    Segments return_segments;
+    std::string interface;
+    std::optional<Address> next_hop;
+    std::optional<Address> source;
+    std::shared_ptr<const config::Probing> probing;
+    config::Steering steering;
+
+    bool is_link() const { return segments.empty() && !interface.empty(); }
+    /// The probes go to 127/8, because there is no endpoint or to vary the flow (RFC 9503 appendix A).
+    bool hides_endpoint() const;
+    /// The endpoint is only the last SID as written, so whichever node the segments end at is to answer.
+    bool asks_any_node() const;
+
+    bool operator==(const Target& other) const;
+};
+
+Target target_of(const config::CandidatePath& path, const config::SegmentList& list);
+Target target_of(const config::Link& link);
+
+} // namespace srpmd::forwarding

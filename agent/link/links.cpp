@@ -1,0 +1,170 @@
+#include "agent/link/links.hpp"
+
+#include "agent/damping/utilization.hpp"
+#include "agent/link/link_state.hpp"
+
+namespace srpmd::link {
+
+using damping::Reason;
+
+class Links::Link final : monitor::Monitor::Owner {
+public:
+    explicit Link(Links& links)
+        : links_(links), monitor_(links.pipeline_, *this), timer_(links.loop_, [this] { close_window(); }) {}
+
+    /// Withdraws a route that `next` does not have. Call refresh() once all links have done so.
+    void configure(config::Link next) {
+        if (spec_ && spec_->key != next.key)
+            withdraw("its descriptors changed");
+        // monitor_ reads the former once more.
+        const auto former = std::exchange(spec_, std::make_shared<const config::Link>(std::move(next)));
+        configuring_ = true;
+        const config::Link& link = *spec_;
+        monitor_.configure(
+            {[&link](auto) { return subject_of(link); },
+             [&link](auto) { return link.probed() ? std::optional(forwarding::target_of(link)) : std::nullopt; }},
+            link.settings, {{link.settings}});
+        if (count_)
+            timer_.at(count_->time + spec_->settings->window);
+    }
+
+    /// Follows the interface and the configuration.
+    void refresh() {
+        configuring_ = false;
+        const host::Interface* const interface = links_.network_.find(spec_->interface);
+        const int ifindex = interface && interface->running ? interface->index : 0;
+        if (std::exchange(ifindex_, ifindex) != ifindex) {
+            withdraw(interface ? "the interface lost its carrier" : "the interface is gone");
+            utilization_ = {};
+            last_window_ = speed_ = std::nullopt;
+            count_.reset();
+            close_window();
+        }
+        tell(Reason::config);
+    }
+
+    void withdraw(std::string_view reason) {
+        if (const auto route = std::exchange(route_, std::nullopt)) {
+            monitor_.report_withdrawal(reason);
+            links_.speaker_.withdraw(route->key);
+        }
+    }
+
+    LinkStatus status(Time time) const {
+        LinkStatus status{spec_, std::nullopt, last_window_, last_decision_, monitor_.status(0, time)};
+        if (route_)
+            status.route = route_->state;
+        status.session.told = {.forward = route_ ? route_->state.forward : bgpls::Metrics()};
+        if (!spec_->probed())
+            status.session.trouble = "its delay and loss are static or off";
+        return status;
+    }
+
+private:
+    struct Route {
+        bgpls::LinkKey key;
+        bgpls::LinkState state;
+    };
+    struct Count {
+        Time time;
+        uint64_t octets;
+    };
+
+    static telemetry::Subject subject_of(const config::Link& link) {
+        return {.key = {.endpoint = link.far_end}, .interface = link.interface};
+    }
+
+    void decided(Reason reason) override { tell(reason); }
+    void resolution_changed() override {}
+
+    void close_window() {
+        const host::Interface* const interface = links_.network_.find(ifindex_);
+        if (!interface)
+            return;
+        const Time time = now();
+        timer_.at(time + spec_->settings->window);
+        speed_ = links_.meter_.speed(*interface);
+        const auto octets = links_.meter_.octets_sent(ifindex_);
+        const auto former = std::exchange(count_, octets ? std::optional(Count{time, *octets}) : std::nullopt);
+        if (!former || !octets || *octets < former->octets) // the driver has reset its counters
+            return;
+        last_window_ = 8 * static_cast<double>(*octets - former->octets) / seconds(time - former->time);
+        if (telemetry::Sink& sink = links_.pipeline_.telemetry(); sink.wanted())
+            sink.write(telemetry::utilization(links_.pipeline_.time_of_day(), subject_of(*spec_), *last_window_));
+        tell(utilization_
+                 .add(*last_window_, residual_bandwidth(*spec_, speed_), time, spec_->thresholds,
+                      spec_->settings->advertise_interval)
+                 .value_or(Reason::config));
+    }
+
+    /// Advertises the link if that says anything new.
+    void tell(Reason reason) {
+        const bgpls::LinkState state =
+            link_state(*spec_, {speed_, utilization_.told(), monitor_.route().told().forward});
+        if (configuring_ || ifindex_ == 0 || (route_ && route_->state == state))
+            return;
+        if (route_) {
+            last_decision_ = {now(), reason};
+            links_.pipeline_.telemetry().write(telemetry::advertisement(
+                links_.pipeline_.time_of_day(), subject_of(*spec_), reason, state, spec_->settings->one_way));
+        }
+        route_ = {spec_->key, state};
+        if (!route_->key.numbered() && route_->key.local_id == 0)
+            route_->key.local_id = ifindex_;
+        links_.speaker_.advertise(route_->key, state, is_urgent(reason));
+    }
+
+    Links& links_;
+    std::shared_ptr<const config::Link> spec_;
+    bool configuring_ = false;
+    int ifindex_ = 0; ///< 0 without a carrier
+    std::optional<double> speed_;
+    std::optional<Count> count_;
+    std::optional<double> last_window_;
+    damping::Utilization utilization_;
+    std::optional<Route> route_;
+    std::optional<std::pair<Time, Reason>> last_decision_;
+    monitor::Monitor monitor_;
+    Timer timer_;
+};
+
+Links::Links(Loop& loop, host::Network& network, monitor::Pipeline& pipeline, Speaker& speaker)
+    : loop_(loop),
+      network_(network),
+      pipeline_(pipeline),
+      speaker_(speaker),
+      network_changes_(network.subscribe([this] {
+          for (const auto& [name, link] : links_)
+              link->refresh();
+      })) {}
+
+Links::~Links() = default;
+
+void Links::replace(std::vector<config::Link> links) {
+    auto former = std::exchange(links_, {});
+    for (const config::Link& link : links)
+        if (auto kept = former.extract({link.interface, link.far_end}))
+            links_.insert(std::move(kept));
+    for (const auto& [name, link] : std::exchange(former, {}))
+        link->withdraw("removed");
+
+    for (config::Link& link : links) {
+        std::unique_ptr<Link>& own = links_[{link.interface, link.far_end}];
+        if (!own)
+            own = std::make_unique<Link>(*this);
+        own->configure(std::move(link));
+    }
+    speaker_.set_node(!links_.empty());
+    for (const auto& [name, link] : links_)
+        link->refresh();
+}
+
+std::vector<LinkStatus> Links::status() const {
+    std::vector<LinkStatus> links;
+    links.reserve(links_.size());
+    for (const auto& [name, link] : links_)
+        links.push_back(link->status(now()));
+    return links;
+}
+
+} // namespace srpmd::link

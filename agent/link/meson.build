@@ -1,0 +1,3 @@
+uses = ['config', 'host', 'damping', 'bgp', 'monitor']
+libraries = []
+sources = ['link_state.cpp', 'links.cpp']

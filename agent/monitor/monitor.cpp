@@ -1,0 +1,220 @@
+#include "agent/monitor/monitor.hpp"
+
+#include "agent/host/clock.hpp"
+#include "agent/os/log.hpp"
+#include "wire/prefetch.hpp"
+
+namespace srpmd::monitor {
+namespace {
+
+/// How many routes are advanced before the loop's other work.
+constexpr size_t slice = 128;
+
+std::string describe(const telemetry::Subject& subject) {
+    if (!subject.interface.empty())
+        return fmt::format("link {}", subject.interface);
+    const std::string policy = subject.policy.empty()
+                                   ? fmt::format("color {} to {}", subject.key.color, subject.key.endpoint.str())
+                                   : std::string(subject.policy);
+    return fmt::format("policy {}, list {}", policy,
+                       subject.segment_list.empty() ? std::to_string(subject.list_id) : subject.segment_list);
+}
+
+} // namespace
+
+Pipeline::Pipeline(Loop& loop, probe::Prober& prober, host::Clock& clock)
+    : prober_(prober), clock_(clock), timer_(loop, [this] { advance_some(); }) {}
+
+void Pipeline::set_telemetry(telemetry::Sink& sink, bool probes) {
+    sink_ = &sink;
+    tells_probes_ = probes && sink.wanted();
+}
+
+WallTime Pipeline::time_of_day() const {
+    return clock_.get().wall(now());
+}
+
+void Pipeline::advance_some() {
+    const Time time = now();
+    for (size_t count = 0; count < slice && !agenda_.empty() && agenda_.begin()->first <= time; ++count) {
+        Monitor& monitor = *agenda_.begin()->second;
+        agenda_.erase(agenda_.begin());
+        monitor.scheduled_ = never;
+        monitor.route_.advance(time);
+        monitor.schedule();
+    }
+    timer_.at(agenda_.empty() ? never : agenda_.begin()->first);
+}
+
+struct Monitor::Session final : probe::Prober::Client {
+    explicit Session(Monitor& owner) : monitor(owner) {}
+    Session(const Session&) = delete;
+    Session& operator=(const Session&) = delete;
+    ~Session() {
+        if (id != 0)
+            monitor.pipeline_.prober_.close(id);
+    }
+
+    probe::Prober::Report report() const { return monitor.pipeline_.prober_.report(id); }
+    telemetry::Subject subject() const { return monitor.lookup_.subject(index); }
+
+    forwarding::Target target() const override { return monitor.lookup_.target(index).value(); }
+    void settled(const stamp::Outcome& outcome, Time time) override {
+        if (const Pipeline& pipeline = monitor.pipeline_; pipeline.tells_probes_)
+            pipeline.sink_->write(
+                telemetry::probe(pipeline.clock_.get(), subject(), monitor.sessions_.size(), outcome, time));
+        monitor.route_.add(index, outcome, time);
+        monitor.schedule();
+    }
+    void prefetch(unsigned step) const override {
+        if (step == 0)
+            srpmd::prefetch(this, 32);
+        else if (step == 1)
+            srpmd::prefetch(&monitor, 64);
+        else
+            monitor.route_.prefetch(index, step - 2);
+    }
+    void resolution_changed() override {
+        warn_of_trouble();
+        monitor.owner_.resolution_changed();
+    }
+    void warn_of_trouble() const {
+        if (!report().trouble.empty())
+            log::warning("{} is not measured: {}", describe(subject()), report().trouble);
+    }
+
+    Monitor& monitor;
+    probe::Prober::Id id = 0;
+    bool starved = false;
+    uint32_t index = 0;
+    std::optional<stamp::Source> source; ///< of the last window's timestamps
+    config::SharedSettings settings;
+};
+
+Monitor::Monitor(Pipeline& pipeline, Owner& owner) : pipeline_(pipeline), owner_(owner), route_(*this) {}
+
+Monitor::~Monitor() {
+    pipeline_.agenda_.erase({scheduled_, this});
+}
+
+bool Monitor::configure(Lookup lookup, config::SharedSettings settings, const std::vector<Lane>& lanes) {
+    route_.advance(now()); // so that nothing is reported of the former lanes once they are gone
+    auto former = std::exchange(sessions_, {});
+    std::vector<std::optional<forwarding::Target>> unclaimed; // of the former sessions
+    unclaimed.reserve(former.size());
+    for (const auto& session : former)
+        unclaimed.push_back(session->id != 0 ? std::optional(session->target()) : std::nullopt);
+    lookup_ = std::move(lookup);
+    std::vector<damping::Member> members;
+    for (const Lane& lane : lanes) {
+        const std::optional<forwarding::Target> target = lookup_.target(members.size());
+        damping::Member& member = members.emplace_back(lane.weight, lane.settings);
+        member.keeps_share = lane.keeps_share;
+        if (const auto kept = std::ranges::find(unclaimed, target); target && kept != unclaimed.end()) {
+            member.continues = kept - unclaimed.begin();
+            kept->reset();
+        }
+        Session& session = *sessions_.emplace_back(member.continues ? std::move(former[*member.continues])
+                                                                    : std::make_unique<Session>(*this));
+        session.index = sessions_.size() - 1;
+        session.settings = lane.settings;
+    }
+    former.clear();
+
+    for (const auto& session : sessions_) {
+        if (session->id != 0 || !lookup_.target(session->index))
+            continue;
+        session->id = pipeline_.prober_.open(*session);
+        session->starved = session->id == 0;
+        if (session->starved)
+            log::warning("{} is not measured: the limit is {} lists and links", describe(session->subject()),
+                         config::max_sessions);
+        else
+            session->warn_of_trouble();
+    }
+    settings_ = std::move(settings);
+    route_.configure(settings_, members, now());
+    schedule();
+    return std::ranges::none_of(sessions_, [](const auto& session) { return session->starved; });
+}
+
+/// A deadline that moved later stays in the agenda: waking once for nothing is cheaper than moving it for each probe.
+void Monitor::schedule() {
+    const Time deadline = route_.deadline();
+    if (deadline >= scheduled_)
+        return;
+    pipeline_.agenda_.erase({std::exchange(scheduled_, deadline), this});
+    pipeline_.agenda_.emplace(deadline, this);
+    pipeline_.timer_.no_later_than(deadline);
+}
+
+std::optional<bool> Monitor::resolved(size_t lane) const {
+    return sessions_[lane]->id != 0 ? std::optional(sessions_[lane]->report().resolved) : std::nullopt;
+}
+
+void Monitor::measured(size_t list, const stamp::Measurement& measurement) {
+    Session& session = *sessions_[list];
+    if (measurement.source && std::exchange(session.source, measurement.source) != measurement.source &&
+        measurement.source != pipeline_.prober_.timestamps())
+        log::warning("{} falls back to socket timestamps, because eBPF does not see its packets; check `interface` "
+                     "and the other tc programs",
+                     describe(session.subject()));
+    if (pipeline_.sink_->wanted())
+        pipeline_.sink_->write(telemetry::measurement(pipeline_.time_of_day(), session.subject(), measurement,
+                                                      *session.settings, route_.told(list)));
+}
+
+void Monitor::rolled_up(const stamp::Measurement& measurement) {
+    if (const telemetry::Subject subject = lookup_.subject({}); subject.interface.empty() && pipeline_.sink_->wanted())
+        pipeline_.sink_->write(
+            telemetry::measurement(pipeline_.time_of_day(), subject, measurement, *settings_, route_.told()));
+}
+
+void Monitor::liveness_changed(size_t list, bool up, std::string_view reason) {
+    const Session& session = *sessions_[list];
+    if (!up && session.id != 0 && !session.report().resolved)
+        reason = session.report().trouble;
+    pipeline_.sink_->write(telemetry::liveness(pipeline_.time_of_day(), session.subject(), up, reason));
+}
+
+void Monitor::decided(damping::Reason reason) {
+    owner_.decided(reason);
+}
+
+void Monitor::report_advertisement(damping::Reason reason) const {
+    if (!pipeline_.sink_->wanted())
+        return;
+    std::vector<telemetry::ToldList> lists;
+    lists.reserve(sessions_.size());
+    for (const auto& session : sessions_)
+        lists.push_back({session->subject(), route_.told(session->index), session->settings->one_way});
+    pipeline_.sink_->write(telemetry::advertisement(pipeline_.time_of_day(), lookup_.subject({}), reason, route_.told(),
+                                                    settings_->one_way, lists));
+}
+
+void Monitor::report_withdrawal(std::string_view reason) const {
+    pipeline_.sink_->write(telemetry::withdrawal(pipeline_.time_of_day(), lookup_.subject({}), reason));
+}
+
+SessionStatus Monitor::status(size_t lane, Time time) const {
+    const Session& session = *sessions_[lane];
+    SessionStatus status{.liveness = route_.liveness(lane), .told = route_.told(lane), .hold = route_.hold(lane, time)};
+    if (const stamp::Measurement* const window = route_.last_window(lane))
+        status.measured = *window;
+    if (session.starved)
+        status.trouble = fmt::format("the limit is {} lists and links", config::max_sessions);
+    if (session.id == 0)
+        return status;
+    const probe::Prober::Report report = session.report();
+    status.trouble = report.trouble;
+    if (const auto silent = stamp::Discard::no_reflector; status.trouble.empty() && report.totals.received == 0 &&
+                                                          report.totals.discarded[static_cast<size_t>(silent)] > 0)
+        status.trouble = stamp::describe(silent).explanation;
+    status.interval = report.interval;
+    status.totals = report.totals;
+    if (report.answers)
+        status.answers = *report.answers;
+    return status;
+}
+
+} // namespace srpmd::monitor

@@ -1,0 +1,3 @@
+uses = ['os', 'host', 'datapath']
+libraries = []
+sources = ['server.cpp']
