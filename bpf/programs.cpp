@@ -141,18 +141,24 @@ struct Programs::State {
     Table<srpmd_prefix> allowed_sources{skeleton->maps.allowed_sources};
     Table<uint32_t, uint32_t> link_vrfs{skeleton->maps.link_vrfs};
     Table<uint32_t, srpmd_own_addresses> own_addresses{skeleton->maps.own_addresses};
-    Events* events = nullptr;
+    Listener* listener = nullptr;
     size_t events_left = 0;
     uint64_t losses_told = 0;
 
     static int on_event(void* context, void* record, size_t size) {
         State& state = *static_cast<State*>(context);
-        if (static_cast<const srpmd_event*>(record)->kind == SRPMD_DEPARTED) {
-            const auto& departure = *static_cast<const srpmd_departure*>(record);
-            state.events->departed(departure.event.time, departure.payload);
+        const auto& event = *static_cast<const srpmd_event*>(record);
+        const Time time{Duration(event.time)};
+        if (event.kind == SRPMD_DEPARTED) {
+            state.listener->departed(static_cast<const srpmd_departure*>(record)->payload, time);
         } else {
             const auto& arrival = *static_cast<const srpmd_arrival*>(record);
-            state.events->received(arrival, {arrival.payload, size - offsetof(srpmd_arrival, payload)});
+            const View payload(arrival.payload, size - offsetof(srpmd_arrival, payload));
+            const View sender(reinterpret_cast<const uint8_t*>(arrival.sender.words), arrival.sender.v6 ? 16 : 4);
+            if (event.kind == SRPMD_ARRIVED)
+                state.listener->arrived(payload, time, *Address::from(sender), static_cast<int>(arrival.ifindex));
+            else
+                state.listener->sighted(payload, time, event.kind == SRPMD_SIGHTED);
         }
         return --state.events_left > 0 ? 0 : -EAGAIN;
     }
@@ -229,8 +235,8 @@ void Programs::set_wakeups(bool on) {
         publish(state_->settings.wakeups, on);
 }
 
-uint64_t Programs::drain(Events& events) {
-    state_->events = &events;
+uint64_t Programs::drain(Listener& listener) {
+    state_->listener = &listener;
     state_->events_left = most_events;
     ring_buffer__consume(state_->ring.get());
     const uint64_t losses = std::atomic_ref(state_->skeleton->bss->events_lost).load();

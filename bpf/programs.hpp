@@ -2,6 +2,8 @@
 #pragma once
 
 #include "bpf/shared.h"
+#include "wire/address.hpp"
+#include "wire/time.hpp"
 
 #include <array>
 #include <cstdint>
@@ -15,16 +17,18 @@ enum class Direction : uint8_t { ingress, egress };
 
 class Programs {
 public:
-    using Payload = std::span<const uint8_t>;
-
-    class Events {
+    /// Each payload is the start of a UDP payload, up to 128 octets.
+    class Listener {
     public:
-        virtual void departed(uint64_t time, Payload payload) = 0;
-        /// Of `arrival`, only the fields before the payload may be read.
-        virtual void received(const srpmd_arrival& arrival, Payload payload) = 0;
+        /// A probe passed an egress hook.
+        virtual void departed(View payload, Time time) = 0;
+        /// A reply passed an ingress hook, which took it: the socket will not see it. The payload is whole.
+        virtual void arrived(View payload, Time time, const Address& sender, int ifindex) = 0;
+        /// A reply passed an ingress hook on its way to the socket.
+        virtual void sighted(View payload, Time time, bool delivery_due) = 0;
 
     protected:
-        ~Events() = default;
+        ~Listener() = default;
     };
 
     /// Only this needs CAP_PERFMON.
@@ -52,7 +56,7 @@ public:
     int events_fd() const;
     void set_wakeups(bool on);
     /// Hands over the events so far, and returns how many were lost to a full ring since the last call.
-    uint64_t drain(Events& events);
+    uint64_t drain(Listener& listener);
     /// By srpmd_verdict.
     std::array<uint64_t, SRPMD_VERDICTS> verdicts() const;
 

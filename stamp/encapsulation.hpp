@@ -2,7 +2,6 @@
 #pragma once
 
 #include "stamp/csid.hpp"
-#include "wire/prefetch.hpp"
 
 namespace srpmd::stamp {
 
@@ -39,7 +38,6 @@ public:
     Headers(const Encapsulation& encapsulation, size_t payload_size);
 
     size_t size() const { return octets_.size(); }
-    void prefetch() const { srpmd::prefetch(octets_.data(), size()); }
     uint16_t ethertype() const { return ethertype_; }
     /// The destination of the outermost IP header.
     const Address& first_hop() const { return first_hop_; }

@@ -1,7 +1,5 @@
 #include "stamp/session.hpp"
 
-#include "wire/prefetch.hpp"
-
 #include <utility>
 
 namespace srpmd::stamp {
@@ -36,12 +34,6 @@ Session::Session(uint16_t ssid, SessionOptions options)
 size_t Session::resize(size_t size) {
     template_ = probe_template(options_.request, options_.security, size);
     return template_.size();
-}
-
-void Session::prefetch() {
-    srpmd::prefetch(slot(oldest_));
-    srpmd::prefetch(slot(next_));
-    srpmd::prefetch(template_.data(), options_.security.layout().size);
 }
 
 Session::Probe& Session::send(Time now, uint64_t token, ErrorEstimate estimate, std::span<uint8_t> payload) {

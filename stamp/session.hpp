@@ -65,8 +65,6 @@ public:
     /// From the latest reply; null if it had no TLVs.
     const Answers* answers() const { return answers_.get(); }
 
-    /// Asks the cache for what send() will touch outside this object.
-    void prefetch();
     /// Starts the next probe, and writes it if `payload` is not empty.
     Probe& send(Time now, uint64_t token, ErrorEstimate estimate, std::span<uint8_t> payload);
     Probe* find(uint32_t sequence);

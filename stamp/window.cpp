@@ -1,7 +1,5 @@
 #include "stamp/window.hpp"
 
-#include "wire/prefetch.hpp"
-
 #include <algorithm>
 #include <bit>
 #include <cmath>
@@ -65,11 +63,6 @@ std::optional<double> Window::forward_us(const Outcome& outcome) const {
         *outcome.forward > *outcome.round_trip + slack)
         return std::nullopt;
     return microseconds(std::clamp(*outcome.forward, 0ns, *outcome.round_trip));
-}
-
-void Window::prefetch() const {
-    srpmd::prefetch(previous_.front());
-    srpmd::prefetch(histogram_.data(), histogram_.size() * sizeof(Bucket));
 }
 
 void Window::add(const Outcome& outcome) {

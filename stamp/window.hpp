@@ -73,8 +73,6 @@ public:
     explicit Window(const WindowOptions& options);
 
     void add(const Outcome& outcome);
-    /// Asks the cache for what add() will touch outside this object.
-    void prefetch() const;
     /// Returns what was added, and starts afresh.
     Measurement close();
 

@@ -39,6 +39,7 @@ struct SegmentList {
     Steering steering;
     SharedSettings settings;
 
+    bool operator==(const SegmentList&) const = default;
     bool is_probed() const { return !segments.empty() && unusable.empty(); }
     std::shared_ptr<const Probing> probing() const {
         if (!steering.encapsulation)
@@ -49,15 +50,6 @@ struct SegmentList {
         return own;
     }
 };
-
-/// Whether two lists are alike in all but their settings.
-inline bool same_segments(const SegmentList& a, const SegmentList& b) {
-    const auto fields = [](const SegmentList& list) {
-        return std::tie(list.name, list.weight, list.segments, list.return_segments, list.interface, list.next_hop,
-                        list.unusable, list.invalid, list.id, list.steering);
-    };
-    return fields(a) == fields(b);
-}
 
 struct CandidatePath {
     bgpls::PathKey key;
@@ -71,6 +63,8 @@ struct CandidatePath {
     std::optional<bool> chosen;   ///< whether it is active, if its source says so
     std::vector<SegmentList> lists;
     SharedSettings settings;
+
+    bool operator==(const CandidatePath&) const = default;
 };
 
 } // namespace srpmd::config

@@ -5,6 +5,7 @@
 #include "agent/config/discovery.hpp"
 #include "agent/config/link.hpp"
 #include "agent/os/flags.hpp"
+#include "agent/os/log.hpp"
 #include "bgpls/neighbor.hpp"
 #include "stamp/reflector.hpp"
 
@@ -21,6 +22,7 @@ struct Config {
     Attach attach = Attach::automatic;
     bool reflect = false;
     stamp::ReflectorOptions reflector;
+    log::Level log_level = log::Level::info;
     std::string telemetry = "-";
     bool telemetry_probes = false;
     std::string control_socket = "/run/srpmd/control.sock";

@@ -66,7 +66,18 @@ struct Settings {
     bool operator==(const Settings&) const = default;
 };
 
+/// A shared constant that compares by its value, so that whatever holds one can have a defaulted comparison.
+template <typename T>
+struct Shared : std::shared_ptr<const T> {
+    using std::shared_ptr<const T>::shared_ptr;
+    Shared(std::shared_ptr<const T> pointer) : std::shared_ptr<const T>(std::move(pointer)) {}
+
+    bool operator==(const Shared& other) const {
+        return this->get() == other.get() || (*this && other && **this == *other);
+    }
+};
+
 /// Lists that override nothing share their parent's.
-using SharedSettings = std::shared_ptr<const Settings>;
+using SharedSettings = Shared<Settings>;
 
 } // namespace srpmd::config

@@ -181,6 +181,7 @@ Daemon::Acquired Daemon::acquire(const Config& next) {
 }
 
 void Daemon::apply(Config next, Acquired acquired) {
+    log::level = next.log_level;
     clock_.set_synchronized(next.clock_synchronized);
     if (acquired.responder || !next.reflect)
         responder_ = std::move(acquired.responder);
@@ -291,6 +292,7 @@ Status Daemon::status(bool sessions) const {
 } // namespace
 
 void run_daemon(const Arguments& arguments, Config config) {
+    log::level = config.log_level;
     std::signal(SIGPIPE, SIG_IGN);
     std::signal(SIGXFSZ, SIG_IGN);
     Daemon(arguments, std::move(config)).run();

@@ -1,7 +1,6 @@
 #include "agent/damping/list.hpp"
 
 #include "agent/damping/rollup.hpp"
-#include "wire/prefetch.hpp"
 
 #include <utility>
 
@@ -66,12 +65,6 @@ News List::add(const stamp::Outcome& outcome, Time now) {
         return {};
     stand(standing);
     return Reason::liveness;
-}
-
-void List::prefetch(unsigned step) const {
-    if (step > 0)
-        return window_.prefetch();
-    srpmd::prefetch(this, reinterpret_cast<const char*>(&gauges_) - reinterpret_cast<const char*>(this));
 }
 
 News List::detect(const stamp::Outcome& outcome) {

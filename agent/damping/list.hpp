@@ -26,7 +26,6 @@ public:
     /// Both return the news that must not wait for advertise-interval.
     News add(const stamp::Outcome& outcome, Time now);
     News close_window();
-    void prefetch(unsigned step) const;
     /// never while no outcomes come.
     Time window_end() const { return span_.end; }
 

@@ -2,7 +2,6 @@
 
 #include "agent/damping/list.hpp"
 #include "agent/damping/rollup.hpp"
-#include "wire/prefetch.hpp"
 
 #include <functional>
 #include <queue>
@@ -23,7 +22,7 @@ bool has_values(const bgpls::Performance& performance) {
 } // namespace
 
 struct Route::State {
-    struct Entry {
+    struct WeightedList {
         List list;
         uint32_t weight;
         bool keeps_share;
@@ -40,9 +39,10 @@ struct Route::State {
     void decide(Time now);
     bgpls::Performance told() const;
 
+    Owner& owner;
     Observer& observer;
     config::SharedSettings settings;
-    std::vector<Entry> entries;
+    std::vector<WeightedList> entries;
     std::priority_queue<WindowEnd, std::vector<WindowEnd>, std::greater<>> window_ends;
     size_t stale = 0; ///< the lists with a weight that are not fresh
 
@@ -57,7 +57,7 @@ struct Route::State {
 void Route::State::close_window() {
     const auto [now, index] = window_ends.top();
     window_ends.pop();
-    Entry& entry = entries[index];
+    WeightedList& entry = entries[index];
     List& list = entry.list;
     const bool measured = !list.window_is_empty();
     const News news = list.close_window();
@@ -77,7 +77,7 @@ void Route::State::close_window() {
 void Route::State::roll_up() {
     stamp::Measurement sum;
     Rollup rollup;
-    for (Entry& entry : entries) {
+    for (WeightedList& entry : entries) {
         if (!std::exchange(entry.fresh, false))
             continue;
         ++stale;
@@ -98,7 +98,7 @@ void Route::State::roll_up() {
 
 void Route::State::owe(Reason reason, const List& list, Time now) {
     // The lists' windows end a probe apart, or a timeout for one that began with a loss. One update can hold them all.
-    const auto expected = [](const Entry& entry) {
+    const auto expected = [](const WeightedList& entry) {
         return entry.weight > 0 && entry.list.standing() == Standing::unmeasured;
     };
     if (reason == Reason::first && std::any_of(entries.rbegin(), entries.rend(), expected))
@@ -111,12 +111,12 @@ void Route::State::decide(Time now) {
     const bool may_defer = !std::exchange(deferred, false) && !owed;
     News reason = std::exchange(owed, std::nullopt);
     urgent = review = never;
-    for (const Entry& entry : entries)
+    for (const WeightedList& entry : entries)
         reason = gravest(reason, entry.list.waiting());
     if (!reason) // the news that was waiting is no longer true
         return;
     // What has waited for so long can wait a second more, rather than keep a step waiting for that second.
-    const auto rising = [](const Entry& entry) { return entry.list.rising(); };
+    const auto rising = [](const WeightedList& entry) { return entry.list.rising(); };
     if (may_defer && std::ranges::any_of(entries, rising)) {
         deferred = true;
         review = now + least_spacing;
@@ -125,7 +125,7 @@ void Route::State::decide(Time now) {
 
     const bgpls::Performance path_before = told();
     bool changed = std::exchange(reconfigured, false);
-    for (Entry& entry : entries) {
+    for (WeightedList& entry : entries) {
         const bgpls::Performance before = entry.list.told().performance;
         entry.list.publish();
         changed |= entry.list.told().performance != before;
@@ -133,12 +133,12 @@ void Route::State::decide(Time now) {
     if (!changed && told() == path_before)
         return;
     last = {now, *reason};
-    observer.decided(*reason);
+    owner.decided(*reason);
 }
 
 bgpls::Performance Route::State::told() const {
     Rollup rollup;
-    for (const Entry& entry : entries)
+    for (const WeightedList& entry : entries)
         if (const List::Told& list = entry.list.told(); entry.keeps_share || list.standing != Standing::unrouted)
             rollup.add(entry.weight, list.performance, list.standing == Standing::dead);
     bgpls::Performance performance = rollup.performance();
@@ -147,15 +147,16 @@ bgpls::Performance Route::State::told() const {
     return performance;
 }
 
-Route::Route(Observer& observer) : state_(std::make_unique<State>(State{.observer = observer})) {}
+Route::Route(Owner& owner, Observer& observer)
+    : state_(std::make_unique<State>(State{.owner = owner, .observer = observer})) {}
 
 Route::~Route() = default;
 
-void Route::configure(config::SharedSettings settings, const std::vector<Member>& lists, Time now) {
+void Route::configure(config::SharedSettings settings, const std::vector<SegmentList>& lists, Time now) {
     State& state = *state_;
     const auto values_told = [&] {
         std::vector<bgpls::Performance> values{told()};
-        for (const State::Entry& entry : state.entries)
+        for (const State::WeightedList& entry : state.entries)
             values.push_back(entry.list.told().performance);
         std::erase_if(values, std::not_fn(has_values));
         return values;
@@ -163,18 +164,18 @@ void Route::configure(config::SharedSettings settings, const std::vector<Member>
     const std::vector<bgpls::Performance> before = values_told();
 
     state.settings = std::move(settings);
-    std::vector<State::Entry> former = std::exchange(state.entries, {});
+    std::vector<State::WeightedList> former = std::exchange(state.entries, {});
     state.entries.reserve(lists.size());
     state.window_ends = {};
     state.stale = 0;
-    for (const Member& member : lists) {
+    for (const SegmentList& given : lists) {
         const unsigned content = state.settings->content;
-        List list = member.continues ? std::move(former.at(*member.continues).list) : List(member.settings, content);
-        list.configure(member.settings, content, now);
+        List list = given.continues ? std::move(former.at(*given.continues).list) : List(given.settings, content);
+        list.configure(given.settings, content, now);
         if (list.window_end() != never)
             state.window_ends.emplace(list.window_end(), state.entries.size());
-        state.entries.push_back({std::move(list), member.weight, member.keeps_share});
-        state.stale += member.weight > 0;
+        state.entries.push_back({std::move(list), given.weight, given.keeps_share});
+        state.stale += given.weight > 0;
     }
 
     if (state.review != never)
@@ -186,29 +187,21 @@ void Route::configure(config::SharedSettings settings, const std::vector<Member>
     }
 }
 
-void Route::add(size_t list, const stamp::Outcome& outcome, Time now) {
+void Route::add(size_t index, const stamp::Outcome& outcome, Time now) {
     advance(now);
     State& state = *state_;
-    List& member = state.entries[list].list;
-    const bool idle = member.window_end() == never;
-    const Pulse::State pulse = member.pulse().state();
-    const News news = member.add(outcome, now);
-    if (idle && member.window_end() != never)
-        state.window_ends.emplace(member.window_end(), list);
-    if (member.pulse().state() != pulse)
-        state.observer.liveness_changed(list, member.pulse().state() == Pulse::State::up, member.pulse().reason());
+    List& list = state.entries[index].list;
+    const bool idle = list.window_end() == never;
+    const Pulse::State pulse = list.pulse().state();
+    const News news = list.add(outcome, now);
+    if (idle && list.window_end() != never)
+        state.window_ends.emplace(list.window_end(), index);
+    if (list.pulse().state() != pulse)
+        state.observer.liveness_changed(index, list.pulse().state() == Pulse::State::up, list.pulse().reason());
     if (news) {
-        state.owe(*news, member, now);
+        state.owe(*news, list, now);
         advance(now);
     }
-}
-
-void Route::prefetch(size_t list, unsigned step) const {
-    if (step == 0)
-        return srpmd::prefetch(*state_);
-    if (step == 1 && !state_->window_ends.empty())
-        srpmd::prefetch(state_->window_ends.top());
-    state_->entries[list].list.prefetch(step - 1);
 }
 
 void Route::advance(Time now) {
@@ -228,45 +221,45 @@ bgpls::Performance Route::told() const {
     return state_->told();
 }
 
-bgpls::Performance Route::told(size_t list) const {
-    return state_->entries[list].list.told().performance;
+bgpls::Performance Route::told(size_t index) const {
+    return state_->entries[index].list.told().performance;
 }
 
-Liveness Route::liveness(size_t list) const {
-    const Pulse::State state = state_->entries[list].list.pulse().state();
+Liveness Route::liveness(size_t index) const {
+    const Pulse::State state = state_->entries[index].list.pulse().state();
     if (state == Pulse::State::unknown)
         return Liveness::unknown;
     return state == Pulse::State::up ? Liveness::up : Liveness::down;
 }
 
-const stamp::Measurement* Route::last_window(size_t list) const {
-    const List& member = state_->entries[list].list;
-    return member.last_window() && member.window_end() != never ? &*member.last_window() : nullptr;
+const stamp::Measurement* Route::last_window(size_t index) const {
+    const List& list = state_->entries[index].list;
+    return list.last_window() && list.window_end() != never ? &*list.last_window() : nullptr;
 }
 
 std::optional<std::pair<Time, Reason>> Route::last_decision() const {
     return state_->last;
 }
 
-Hold Route::hold(size_t list, Time now) const {
-    const List& member = state_->entries[list].list;
+Hold Route::hold(size_t index, Time now) const {
+    const List& list = state_->entries[index].list;
     // What a list has to prove is judged when one of its windows ends.
     const auto judged_at = [&](Time time) {
-        const Duration window = member.settings().window;
-        const Time end = member.window_end();
+        const Duration window = list.settings().window;
+        const Time end = list.window_end();
         return std::max(now, time <= end ? end : end + (time - end + window - 1ns) / window * window);
     };
-    if (member.returns_at() != never)
-        return {member.pulse().relapsed() ? "held down after flapping" : "a whole window must be answered",
-                judged_at(member.returns_at())};
+    if (list.returns_at() != never)
+        return {list.pulse().relapsed() ? "held down after flapping" : "a whole window must be answered",
+                judged_at(list.returns_at())};
     if (state_->owed)
         return {state_->owed == Reason::first ? "the other lists' first windows" : "one advertisement a second",
                 std::max(now, state_->urgent)};
-    if (member.waiting())
+    if (list.waiting())
         return {"advertise-interval", std::max(now, state_->review)};
-    if (member.proven_at() != never)
-        return {"good news must last for advertise-interval", judged_at(member.proven_at())};
-    if (member.standing() == Standing::unmeasured && member.window_end() != never)
+    if (list.proven_at() != never)
+        return {"good news must last for advertise-interval", judged_at(list.proven_at())};
+    if (list.standing() == Standing::unmeasured && list.window_end() != never)
         return {"the first window", judged_at(now)};
     return {};
 }

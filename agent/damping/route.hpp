@@ -9,7 +9,8 @@ namespace srpmd::damping {
 
 enum class Liveness : uint8_t { unknown, up, down };
 
-struct Member {
+/// A segment list of a route, or its link.
+struct SegmentList {
     uint32_t weight = 1; ///< 0 leaves it out of the route's values
     config::SharedSettings settings;
     std::optional<size_t> continues; ///< the former list whose window and damping it keeps
@@ -30,24 +31,29 @@ public:
         /// Every list has closed a window since the last call, and this is their roll-up.
         virtual void rolled_up(const stamp::Measurement& measurement) = 0;
         virtual void liveness_changed(size_t list, bool up, std::string_view reason) = 0;
-        /// told() has new values.
-        virtual void decided(Reason reason) = 0;
 
     protected:
         ~Observer() = default;
     };
 
-    explicit Route(Observer& observer);
+    class Owner {
+    public:
+        /// told() has new values.
+        virtual void decided(Reason reason) = 0;
+
+    protected:
+        ~Owner() = default;
+    };
+
+    Route(Owner& owner, Observer& observer);
     ~Route();
 
     /// Replaces the lists. The values of those that went are gone from told() at once. It calls no observer: if told()
     /// has changed, deadline() says when the decision with Reason::config is due.
-    void configure(config::SharedSettings settings, const std::vector<Member>& lists, Time now);
+    void configure(config::SharedSettings settings, const std::vector<SegmentList>& lists, Time now);
     /// First does whatever was due by `now`. An outcome with Discard::no_route takes its list down at once, and out of
     /// the route's values, since no traffic takes it.
     void add(size_t list, const stamp::Outcome& outcome, Time now);
-    /// Asks the cache for what add() will touch, in steps from 0 to 2 that each go one pointer deeper.
-    void prefetch(size_t list, unsigned step) const;
     /// Does what was due by `now`, each thing as of its own deadline.
     void advance(Time now);
     Time deadline() const;

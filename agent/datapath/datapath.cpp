@@ -42,7 +42,7 @@ bpf::Hook choose_hook(const bpf::Programs& programs, config::Attach attach) {
 
 } // namespace
 
-struct Datapath::State final : bpf::Programs::Events {
+struct Datapath::State {
     struct Port {
         std::unique_ptr<bpf::Attachment> attachment;
         std::string failure; ///< the last one that was logged
@@ -69,7 +69,7 @@ struct Datapath::State final : bpf::Programs::Events {
 
     void follow_network() {
         follow_addresses();
-        follow_masters();
+        follow_vrfs();
         follow_interfaces();
     }
 
@@ -91,15 +91,11 @@ struct Datapath::State final : bpf::Programs::Events {
             log::warning("eBPF cannot hold an address of each of {} VRFs", own.size());
     }
 
-    void follow_masters() {
-        masters.clear();
+    void follow_vrfs() {
         bpf::Programs::Entries<uint32_t, uint32_t> in_vrfs;
-        for (const auto& [index, interface] : network.interfaces()) {
-            if (interface.master != 0 && interface.master != interface.vrf)
-                masters[index] = interface.master;
+        for (const auto& [index, interface] : network.interfaces())
             if (interface.vrf != 0)
                 in_vrfs.emplace_back(index, interface.vrf);
-        }
         if (!programs.set_link_vrfs(in_vrfs))
             log::warning("eBPF cannot tell all {} interfaces in VRFs from the others", in_vrfs.size());
     }
@@ -107,13 +103,6 @@ struct Datapath::State final : bpf::Programs::Events {
     void take_local_sids(const std::shared_ptr<host::RouteDump>& dump) {
         if (dump && !programs.set_local_sids(static_cast<const LocalSids&>(*dump).entries()))
             log::warning("eBPF cannot hold all local SIDs: probes that end in the others go unanswered");
-    }
-
-    /// The interface on which the IP stack sees what a port of a bond or a bridge receives.
-    int routed_interface(int ifindex) const {
-        for (auto master = masters.find(ifindex); master != masters.end(); master = masters.find(ifindex))
-            ifindex = master->second;
-        return ifindex;
     }
 
     bool wants(const host::Interface* interface) const {
@@ -140,16 +129,6 @@ struct Datapath::State final : bpf::Programs::Events {
         }
     }
 
-    void departed(uint64_t time, View payload) override { listener->departed(payload, Time(Duration(time))); }
-
-    void received(const srpmd_arrival& arrival, View payload) override {
-        const Time time{Duration(arrival.event.time)};
-        if (arrival.event.kind != SRPMD_ARRIVED)
-            return listener->sighted(payload, time, arrival.event.kind == SRPMD_SIGHTED);
-        const View sender(reinterpret_cast<const uint8_t*>(arrival.sender.words), arrival.sender.v6 ? 16 : 4);
-        listener->arrived(payload, time, *Address::from(sender), routed_interface(arrival.ifindex));
-    }
-
     Loop& loop;
     host::Network& network;
     host::Clock& clock;
@@ -157,10 +136,8 @@ struct Datapath::State final : bpf::Programs::Events {
     bpf::Hooks hooks;
     std::optional<std::vector<std::string>> names; ///< none before attach()
     std::map<int, Port> ports;
-    std::map<int, int> masters; ///< of the ports of bonds and bridges
     std::set<std::pair<host::Vrf, Address>> addresses;
     std::optional<host::RouteFollower> local_sids;
-    Listener* listener = nullptr;
     std::shared_ptr<void> network_changes = network.subscribe([this] { follow_network(); });
     std::shared_ptr<void> clock_changes = clock.subscribe([this] { follow_clock(); });
 };
@@ -224,9 +201,8 @@ void Datapath::set_wakeups(bool on) {
     state_->programs.set_wakeups(on);
 }
 
-uint64_t Datapath::drain(Listener& listener) {
-    state_->listener = &listener;
-    return state_->programs.drain(*state_);
+uint64_t Datapath::drain(bpf::Programs::Listener& listener) {
+    return state_->programs.drain(listener);
 }
 
 void Datapath::add_counters(ReflectorCounters& counters) const {

@@ -5,25 +5,12 @@
 #include "agent/datapath/reflector_counters.hpp"
 #include "agent/host/clock.hpp"
 #include "agent/host/network.hpp"
+#include "bpf/programs.hpp"
 
 namespace srpmd::datapath {
 
 class Datapath {
 public:
-    /// Each payload is the start of a UDP payload, up to 128 octets.
-    class Listener {
-    public:
-        /// A probe passed an egress hook.
-        virtual void departed(View payload, Time time) = 0;
-        /// A reply passed an ingress hook, which took it: the socket will not see it. The payload is whole.
-        virtual void arrived(View payload, Time time, const Address& sender, int ifindex) = 0;
-        /// A reply passed an ingress hook on its way to the socket.
-        virtual void sighted(View payload, Time time, bool delivery_due) = 0;
-
-    protected:
-        ~Listener() = default;
-    };
-
     /// Loads the programs. Throws Failure with a reason that says what to do.
     Datapath(Loop& loop, host::Network& network, host::Clock& clock, config::Attach attach);
     ~Datapath();
@@ -42,7 +29,7 @@ public:
     int fd() const;
     void set_wakeups(bool on);
     /// Hands over the events so far, in order, and returns how many were lost to a full ring since the last call.
-    uint64_t drain(Listener& listener);
+    uint64_t drain(bpf::Programs::Listener& listener);
     void add_counters(ReflectorCounters& counters) const;
 
 private:

@@ -55,7 +55,7 @@ size_t common_octets(const Address& a, const Address& b) {
 bool merge(config::CandidatePath& into, const config::CandidatePath& other) {
     const auto alike = [](const SegmentList& ours, SegmentList theirs) {
         theirs.steering.ip_version = ours.steering.ip_version;
-        return same_segments(ours, theirs);
+        return ours == theirs;
     };
     if (!std::ranges::equal(into.lists, other.lists, alike))
         return false;
@@ -154,7 +154,7 @@ KernelRoutes::Candidate KernelRoutes::candidate(const Steered& steered, const Us
         // zebra repeats a list for each next hop of its first SID.
         const auto twin = std::ranges::find_if(path.lists, [&](SegmentList other) {
             other.weight = list.weight;
-            return same_segments(other, list);
+            return other == list;
         });
         if (twin == path.lists.end())
             path.lists.push_back(std::move(list));

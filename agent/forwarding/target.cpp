@@ -16,14 +16,6 @@ bool Target::asks_any_node() const {
     return steering.endpoint == Steering::last_node || (!probing->csid && stamp::Container(endpoint, {}).size() > 1);
 }
 
-bool Target::operator==(const Target& other) const {
-    const auto fields = [](const Target& target) {
-        return std::tie(target.endpoint, target.segments, target.return_segments, target.interface, target.next_hop,
-                        target.source, *target.probing, target.steering);
-    };
-    return fields(*this) == fields(other);
-}
-
 Target target_of(const config::CandidatePath& path, const config::SegmentList& list) {
     // The policy's endpoint is then our reading of the last SID. Probes must not depend on that being right.
     const bool by_last_sid = list.steering.endpoint == Steering::last_node && !list.segments.sids.empty();

@@ -14,7 +14,7 @@ struct Target {
     std::string interface;
     std::optional<Address> next_hop;
     std::optional<Address> source;
-    std::shared_ptr<const config::Probing> probing;
+    config::Shared<config::Probing> probing;
     config::Steering steering;
 
     bool is_link() const { return segments.empty() && !interface.empty(); }
@@ -23,7 +23,7 @@ struct Target {
     /// The endpoint is only the last SID as written, so whichever node the segments end at is to answer.
     bool asks_any_node() const;
 
-    bool operator==(const Target& other) const;
+    bool operator==(const Target&) const = default;
 };
 
 Target target_of(const config::CandidatePath& path, const config::SegmentList& list);

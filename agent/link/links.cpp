@@ -23,7 +23,7 @@ public:
         monitor_.configure(
             {[&link](auto) { return subject_of(link); },
              [&link](auto) { return link.probed() ? std::optional(forwarding::target_of(link)) : std::nullopt; }},
-            link.settings, {{link.settings}});
+            link.settings, {{.settings = link.settings}});
         if (count_)
             timer_.at(count_->time + spec_->settings->window);
     }

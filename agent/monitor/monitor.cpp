@@ -2,7 +2,6 @@
 
 #include "agent/host/clock.hpp"
 #include "agent/os/log.hpp"
-#include "wire/prefetch.hpp"
 
 namespace srpmd::monitor {
 namespace {
@@ -66,14 +65,6 @@ struct Monitor::Session final : probe::Prober::Client {
         monitor.route_.add(index, outcome, time);
         monitor.schedule();
     }
-    void prefetch(unsigned step) const override {
-        if (step == 0)
-            srpmd::prefetch(this, 32);
-        else if (step == 1)
-            srpmd::prefetch(&monitor, 64);
-        else
-            monitor.route_.prefetch(index, step - 2);
-    }
     void resolution_changed() override {
         warn_of_trouble();
         monitor.owner_.resolution_changed();
@@ -91,33 +82,30 @@ struct Monitor::Session final : probe::Prober::Client {
     config::SharedSettings settings;
 };
 
-Monitor::Monitor(Pipeline& pipeline, Owner& owner) : pipeline_(pipeline), owner_(owner), route_(*this) {}
+Monitor::Monitor(Pipeline& pipeline, Owner& owner) : pipeline_(pipeline), owner_(owner), route_(owner, *this) {}
 
 Monitor::~Monitor() {
     pipeline_.agenda_.erase({scheduled_, this});
 }
 
-bool Monitor::configure(Lookup lookup, config::SharedSettings settings, const std::vector<Lane>& lanes) {
-    route_.advance(now()); // so that nothing is reported of the former lanes once they are gone
+bool Monitor::configure(Lookup lookup, config::SharedSettings settings, std::vector<damping::SegmentList> lists) {
+    route_.advance(now()); // so that nothing is reported of the former lists once they are gone
     auto former = std::exchange(sessions_, {});
     std::vector<std::optional<forwarding::Target>> unclaimed; // of the former sessions
     unclaimed.reserve(former.size());
     for (const auto& session : former)
         unclaimed.push_back(session->id != 0 ? std::optional(session->target()) : std::nullopt);
     lookup_ = std::move(lookup);
-    std::vector<damping::Member> members;
-    for (const Lane& lane : lanes) {
-        const std::optional<forwarding::Target> target = lookup_.target(members.size());
-        damping::Member& member = members.emplace_back(lane.weight, lane.settings);
-        member.keeps_share = lane.keeps_share;
+    for (damping::SegmentList& list : lists) {
+        const std::optional<forwarding::Target> target = lookup_.target(sessions_.size());
         if (const auto kept = std::ranges::find(unclaimed, target); target && kept != unclaimed.end()) {
-            member.continues = kept - unclaimed.begin();
+            list.continues = kept - unclaimed.begin();
             kept->reset();
         }
-        Session& session = *sessions_.emplace_back(member.continues ? std::move(former[*member.continues])
-                                                                    : std::make_unique<Session>(*this));
+        Session& session = *sessions_.emplace_back(list.continues ? std::move(former[*list.continues])
+                                                                  : std::make_unique<Session>(*this));
         session.index = sessions_.size() - 1;
-        session.settings = lane.settings;
+        session.settings = list.settings;
     }
     former.clear();
 
@@ -133,7 +121,7 @@ bool Monitor::configure(Lookup lookup, config::SharedSettings settings, const st
             session->warn_of_trouble();
     }
     settings_ = std::move(settings);
-    route_.configure(settings_, members, now());
+    route_.configure(settings_, lists, now());
     schedule();
     return std::ranges::none_of(sessions_, [](const auto& session) { return session->starved; });
 }
@@ -148,8 +136,8 @@ void Monitor::schedule() {
     pipeline_.timer_.no_later_than(deadline);
 }
 
-std::optional<bool> Monitor::resolved(size_t lane) const {
-    return sessions_[lane]->id != 0 ? std::optional(sessions_[lane]->report().resolved) : std::nullopt;
+std::optional<bool> Monitor::resolved(size_t list) const {
+    return sessions_[list]->id != 0 ? std::optional(sessions_[list]->report().resolved) : std::nullopt;
 }
 
 void Monitor::measured(size_t list, const stamp::Measurement& measurement) {
@@ -177,10 +165,6 @@ void Monitor::liveness_changed(size_t list, bool up, std::string_view reason) {
     pipeline_.sink_->write(telemetry::liveness(pipeline_.time_of_day(), session.subject(), up, reason));
 }
 
-void Monitor::decided(damping::Reason reason) {
-    owner_.decided(reason);
-}
-
 void Monitor::report_advertisement(damping::Reason reason) const {
     if (!pipeline_.sink_->wanted())
         return;
@@ -196,10 +180,10 @@ void Monitor::report_withdrawal(std::string_view reason) const {
     pipeline_.sink_->write(telemetry::withdrawal(pipeline_.time_of_day(), lookup_.subject({}), reason));
 }
 
-SessionStatus Monitor::status(size_t lane, Time time) const {
-    const Session& session = *sessions_[lane];
-    SessionStatus status{.liveness = route_.liveness(lane), .told = route_.told(lane), .hold = route_.hold(lane, time)};
-    if (const stamp::Measurement* const window = route_.last_window(lane))
+SessionStatus Monitor::status(size_t list, Time time) const {
+    const Session& session = *sessions_[list];
+    SessionStatus status{.liveness = route_.liveness(list), .told = route_.told(list), .hold = route_.hold(list, time)};
+    if (const stamp::Measurement* const window = route_.last_window(list))
         status.measured = *window;
     if (session.starved)
         status.trouble = fmt::format("the limit is {} lists and links", config::max_sessions);

@@ -37,28 +37,19 @@ private:
 
 class Monitor final : damping::Route::Observer {
 public:
-    class Owner {
+    class Owner : public damping::Route::Owner {
     public:
-        /// told() has new values.
-        virtual void decided(damping::Reason reason) = 0;
-        /// resolved() has a new value for some lane.
+        /// resolved() has a new value for some list.
         virtual void resolution_changed() = 0;
 
     protected:
         ~Owner() = default;
     };
 
-    /// A segment list, or a link.
-    struct Lane {
-        config::SharedSettings settings;
-        uint32_t weight = 1;      ///< its share of the traffic. If it has one and no target, the route has no values
-        bool keeps_share = false; ///< while it has no route
-    };
-
     /// Read from the owner's configuration when needed, since copies would be a tenth of a list's memory.
     struct Lookup {
-        std::function<telemetry::Subject(std::optional<size_t> lane)> subject; ///< without a lane, of the route
-        std::function<std::optional<forwarding::Target>(size_t lane)> target;  ///< none if it cannot be probed
+        std::function<telemetry::Subject(std::optional<size_t> list)> subject; ///< without a list, of the route
+        std::function<std::optional<forwarding::Target>(size_t list)> target;  ///< none if it cannot be probed
     };
 
     Monitor(Pipeline& pipeline, Owner& owner);
@@ -66,17 +57,17 @@ public:
     Monitor(const Monitor&) = delete;
     Monitor& operator=(const Monitor&) = delete;
 
-    /// A lane with the target of a former one keeps its session, window and damping. What `lookup` reads must
-    /// live until the next call returns. Returns false if some lane got no session, because all are taken.
-    bool configure(Lookup lookup, config::SharedSettings settings, const std::vector<Lane>& lanes);
+    /// A list with the target of a former one keeps its session, window and damping. What `lookup` reads must
+    /// live until the next call returns. Returns false if some list got no session, because all are taken.
+    bool configure(Lookup lookup, config::SharedSettings settings, std::vector<damping::SegmentList> lists);
     // Each tells the telemetry.
     void report_advertisement(damping::Reason reason) const;
     void report_withdrawal(std::string_view reason) const;
 
     const damping::Route& route() const { return route_; }
-    /// Unknown for a lane that is not probed.
-    std::optional<bool> resolved(size_t lane) const;
-    SessionStatus status(size_t lane, Time now) const;
+    /// Unknown for a list that is not probed.
+    std::optional<bool> resolved(size_t list) const;
+    SessionStatus status(size_t list, Time now) const;
 
 private:
     friend class Pipeline;
@@ -85,7 +76,6 @@ private:
     void measured(size_t list, const stamp::Measurement& measurement) override;
     void rolled_up(const stamp::Measurement& measurement) override;
     void liveness_changed(size_t list, bool up, std::string_view reason) override;
-    void decided(damping::Reason reason) override;
     void schedule();
 
     Pipeline& pipeline_;

@@ -31,8 +31,8 @@ void redirect(std::function<void(std::string_view)> output) {
     redirected = std::move(output);
 }
 
-void write(std::string_view level, std::string_view message) {
-    const std::string line = fmt::format("{}: {}{}\n", program_invocation_short_name, level, printable(message));
+void write(std::string_view prefix, std::string_view message) {
+    const std::string line = fmt::format("{}: {}{}\n", program_invocation_short_name, prefix, printable(message));
     if (redirected)
         redirected(line);
     else

@@ -1,3 +1,3 @@
-uses = ['config', 'bgp', 'monitor']
+uses = ['os', 'config', 'bgp', 'monitor']
 libraries = []
 sources = ['election.cpp', 'table.cpp']

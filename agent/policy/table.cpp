@@ -1,5 +1,6 @@
 #include "agent/policy/table.hpp"
 
+#include "agent/os/log.hpp"
 #include "agent/policy/election.hpp"
 
 namespace srpmd::policy {
@@ -16,19 +17,10 @@ bool same_policy(const PathKey& a, const PathKey& b) {
     return a.color == b.color && a.endpoint == b.endpoint;
 }
 
-bool same(const config::SharedSettings& a, const config::SharedSettings& b) {
-    return a == b || *a == *b;
-}
-
-bool same(const CandidatePath& a, const CandidatePath& b) {
-    const auto path_fields = [](const CandidatePath& path) {
-        return std::tie(path.policy_name, path.name, path.preference, path.priority, path.binding_sid,
-                        path.explicit_path, path.uses_unresolved, path.chosen);
-    };
-    return path_fields(a) == path_fields(b) && same(a.settings, b.settings) &&
-           std::ranges::equal(a.lists, b.lists, [&](const SegmentList& x, const SegmentList& y) {
-               return same_segments(x, y) && same(x.settings, y.settings);
-           });
+void log_change(const std::string& source, const PathKey& key, std::string_view change) {
+    if (log::level == log::Level::debug && source != configuration_source)
+        log::debug("{} {} the path of color {} to {} with discriminator {}", source, change, key.color,
+                   key.endpoint.str(), key.discriminator);
 }
 
 telemetry::Subject subject_of(const CandidatePath& path, std::optional<size_t> list) {
@@ -66,14 +58,16 @@ public:
         const Spec former = std::exchange(spec_, std::move(spec)); // monitor_ reads it once more
         source_ = source;
         stale_ = true;
-        std::vector<monitor::Monitor::Lane> lanes;
+        std::vector<damping::SegmentList> lists;
         const CandidatePath& path = *spec_;
-        lanes.reserve(path.lists.size());
+        lists.reserve(path.lists.size());
         for (const SegmentList& list : path.lists)
-            lanes.push_back({list.settings, well_formed(list) ? list.weight : 0, path.uses_unresolved});
-        return monitor_.configure({[&path](auto lane) { return subject_of(path, lane); },
-                                   [&path](auto lane) { return target_if_usable(path, path.lists[lane]); }},
-                                  path.settings, lanes);
+            lists.push_back({.weight = well_formed(list) ? list.weight : 0,
+                             .settings = list.settings,
+                             .keeps_share = path.uses_unresolved});
+        return monitor_.configure({[&path](auto index) { return subject_of(path, index); },
+                                   [&path](auto index) { return target_if_usable(path, path.lists[index]); }},
+                                  path.settings, std::move(lists));
     }
 
     /// RFC 9256 section 5. A source that forwards on the path knows better than our own look at the first segments.
@@ -162,15 +156,18 @@ Table::~Table() = default;
 
 void Table::offer(const std::string& source, CandidatePath path) {
     Spec& offered = sources_[source][path.key];
-    if (offered && same(*offered, path))
+    if (offered && *offered == path)
         return;
+    log_change(source, path.key, offered ? "changes" : "adds");
     touch(path.key);
     offered = std::make_shared<const CandidatePath>(std::move(path));
 }
 
 void Table::retract(const std::string& source, const PathKey& key) {
-    if (sources_[source].erase(key) > 0)
-        touch(key);
+    if (sources_[source].erase(key) == 0)
+        return;
+    log_change(source, key, "withdraws");
+    touch(key);
 }
 
 void Table::replace(const std::string& source, std::vector<CandidatePath> paths) {

@@ -1,3 +1,3 @@
 uses = ['wire', 'stamp', 'bpf', 'os', 'host', 'forwarding', 'datapath']
 libraries = []
-sources = ['prober.cpp', 'replies.cpp']
+sources = ['prober.cpp', 'replies.cpp', 'session.cpp']

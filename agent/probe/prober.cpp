@@ -2,17 +2,14 @@
 
 #include "agent/os/log.hpp"
 #include "agent/probe/replies.hpp"
-#include "agent/probe/scheduler.hpp"
-#include "wire/prefetch.hpp"
+#include "agent/probe/session.hpp"
 
-#include <bitset>
 #include <queue>
 
 namespace srpmd::probe {
 namespace {
 
 using stamp::Discard;
-using stamp::Fate;
 
 /// While ticks come this often, or as often as they may, replies wait for the next one and wake nobody.
 constexpr Duration longest_nap = 20ms;
@@ -22,34 +19,12 @@ constexpr Duration stall = 100ms;
 constexpr size_t slice = 256;
 /// As many as the cache holds until their replies are read.
 constexpr size_t batch = 64;
-/// Routers limit the rate of Packet Too Big, so the silence that follows one is put down to it for this long.
-constexpr Duration too_big_memory = 10s;
 /// Overload is told after so long and so many missed turns, and a stretch once no more sessions are being opened.
 constexpr Duration review_period = 3s;
 constexpr uint64_t enough_missed = 100;
 constexpr Duration settling_time = 100ms;
 /// The octets of the probes that wait for their next hop to be resolved.
 constexpr size_t most_held = 1 << 20;
-
-stamp::SessionOptions session_options(const forwarding::Target& target) {
-    const config::Probing& probing = *target.probing;
-    stamp::SessionOptions options{.timeout = probing.timeout,
-                                  .format = probing.timestamp_format,
-                                  .reflector_format = probing.reflector_timestamp_format,
-                                  .loopback = probing.mode == config::Mode::loopback,
-                                  .stateful = probing.stateful_reflector,
-                                  .security = probing.security};
-    if (options.loopback)
-        return options;
-    options.request = {probing.tlvs, target.endpoint, probing.dscp, target.return_segments, target.is_link()};
-    options.request.traffic = {target.probing->omitted_locator ? uint8_t{0} : target.steering.ip_version,
-                               target.asks_any_node()};
-    if (target.endpoint.is_unspecified() || target.asks_any_node())
-        options.request.queries &= ~stamp::ask_destination_node;
-    else if (target.hides_endpoint())
-        options.request.queries |= stamp::ask_destination_node;
-    return options;
-}
 
 Discard discard_for(int error) {
     switch (error) {
@@ -62,43 +37,31 @@ Discard discard_for(int error) {
     }
 }
 
+/// With thousands of sessions, each has left the cache by its next probe. Asking for a batch lets the misses overlap.
+template <typename T>
+void prefetch(const T& object) {
+    constexpr size_t cache_line = 64;
+    for (size_t offset = 0; offset < sizeof(T); offset += cache_line)
+        __builtin_prefetch(reinterpret_cast<const char*>(&object) + offset);
+}
+
+void log_path(const forwarding::Target& target, const forwarding::Way& way, const host::Network& network) {
+    const host::Interface* const interface = network.find(way.exit.ifindex);
+    const Segments& segments = target.segments;
+    log::debug("probes to {} from {}, first segment {}, leave by {} via {}", target.endpoint.str(),
+               way.encapsulation.source.str(),
+               !segments.sids.empty()     ? segments.sids.front().str()
+               : !segments.labels.empty() ? std::to_string(segments.labels.front())
+                                          : "none",
+               interface ? interface->name : "lo", way.exit.via.str());
+}
+
 uint64_t random_seed() {
     std::random_device device;
     return uint64_t{device()} << 32 | device();
 }
 
 } // namespace
-
-struct Launch {
-    stamp::Headers headers;
-    forwarding::Exit exit;
-};
-
-/// What each probe needs of its session.
-struct Turns {
-    Prober::Client* client;
-    Time turn;
-    Time wake; ///< its one valid place in the agenda
-    Duration interval;
-    Pace::Phase phase = 0;
-    uint64_t turns_left = UINT64_MAX;
-    std::vector<Launch> launches;
-    uint32_t payload_size = 0;
-    uint32_t sequence = 0; ///< of the next probe
-    uint32_t flows = 1;
-    Discard refusal = Discard::none;
-    bool is_link = false;
-    Totals totals;
-    Time reflector_known; ///< when the first probe left that could have been answered
-    Time too_big_until;
-    std::bitset<64> narrow_flows; ///< those that have had no reply since a Packet Too Big
-};
-
-struct Entry : Turns {
-    const Launch& launch(uint32_t probe) const { return launches[stamp::flow_of(probe, flows) % launches.size()]; }
-
-    std::string trouble;
-};
 
 struct Prober::State {
     State(Loop& event_loop, host::Network& host_network, host::Clock& host_clock, datapath::Datapath* hooks)
@@ -113,7 +76,7 @@ struct Prober::State {
         sender.set_clock(clock.get(), Time());
     }
 
-    void plan(Id id);
+    void resolve(Id id);
     void resolve_all();
     void resolve_some();
     void tick();
@@ -125,8 +88,6 @@ struct Prober::State {
     void release_held();
     void refused(uint64_t tag, int error);
     void settle(Id id, stamp::Outcome outcome);
-    void judge_silence(const Entry& entry, stamp::Outcome& outcome);
-    bool came_over(int link, int ifindex) const;
     void schedule(Id id);
     void review();
 
@@ -138,7 +99,7 @@ struct Prober::State {
     stamp::Sender sender{random_seed()};
     std::optional<datapath::Transmitter> transmitter;
     std::optional<Replies> replies;
-    std::vector<std::unique_ptr<Entry>> entries; ///< by Id, which is the SSID
+    std::vector<std::unique_ptr<Session>> sessions; ///< by Id, which is the SSID
     struct Held {
         Id id;
         uint32_t sequence;
@@ -147,7 +108,7 @@ struct Prober::State {
     std::vector<Held> held; ///< probes whose next hop is being resolved
     size_t held_size = 0;
     Time held_reviewed;
-    Pace pace;
+    Scheduler pace;
     std::priority_queue<std::pair<Time, Id>, std::vector<std::pair<Time, Id>>, std::greater<>> agenda;
     Timer timer;
     Timer resolver;
@@ -164,61 +125,63 @@ struct Prober::State {
         uint64_t taken = 0;
         uint64_t missed = 0;
         double stretch = 1;
-    } turns; ///< since the last review
+    } recent; ///< since the last review
     std::shared_ptr<void> network_changes, clock_changes;
 };
 
-void Prober::State::plan(Id id) {
-    Entry& entry = *entries[id];
-    entry.launches.clear();
-    entry.trouble.clear();
-    entry.refusal = Discard::none;
-    const forwarding::Target target = entry.client->target();
+void Prober::State::resolve(Id id) {
+    Session& session = *sessions[id];
+    session.templates.clear();
+    session.trouble.clear();
+    session.refusal = Discard::none;
+    const forwarding::Target target = session.client->target();
     const auto ways = forwarding::resolve(network, target, {sources, replies->port()});
     if (!ways) {
-        entry.refusal = Discard::no_route;
-        entry.trouble = ways.error();
+        session.refusal = Discard::no_route;
+        session.trouble = ways.error();
         return;
     }
     size_t header_size = 0;
     for (const forwarding::Way& way : *ways)
         header_size = std::max(header_size, stamp::Headers(way.encapsulation, 0).size());
     const size_t wanted = target.probing->packet_size;
-    entry.payload_size = sender.session(id).resize(std::max(wanted, header_size) - header_size);
-    replies->expect(ways->front(), entry.payload_size);
+    session.payload_size = sender.session(id).resize(std::max(wanted, header_size) - header_size);
+    replies->expect(ways->front(), session.payload_size);
     if (datapath && !target.return_segments.sids.empty())
         datapath->follow_local_sids();
     for (const forwarding::Way& way : *ways) {
+        if (log::level == log::Level::debug)
+            log_path(target, way, network);
         if (!way.exit.ready)
             network.keep_resolved(way.exit.ifindex, way.exit.via);
-        entry.launches.push_back({stamp::Headers(way.encapsulation, entry.payload_size), way.exit});
-        if (const size_t size = entry.launches.back().headers.size() + entry.payload_size; size > way.mtu) {
-            entry.refusal = Discard::too_big;
-            entry.trouble = fmt::format(
+        session.templates.push_back({stamp::Headers(way.encapsulation, session.payload_size), way.exit});
+        if (const size_t size = session.templates.back().headers.size() + session.payload_size; size > way.mtu) {
+            session.refusal = Discard::too_big;
+            session.trouble = fmt::format(
                 "a probe of {} octets exceeds the MTU of {}; lower packet-size or shorten the list", size, way.mtu);
         }
     }
 }
 
 void Prober::State::resolve_all() {
-    resolve_left = entries.size();
+    resolve_left = sessions.size();
     resolver.after(0s);
 }
 
 void Prober::State::resolve_some() {
     time = now();
     for (size_t count = 0; count < slice && resolve_left > 0; ++count, --resolve_left) {
-        const auto id = static_cast<Id>(resolve_next++ % entries.size());
-        if (!entries[id])
+        const auto id = static_cast<Id>(resolve_next++ % sessions.size());
+        if (!sessions[id])
             continue;
-        Entry& entry = *entries[id];
-        const std::string before = entry.trouble;
-        plan(id);
-        if (entry.trouble == before)
+        Session& session = *sessions[id];
+        const std::string before = session.trouble;
+        resolve(id);
+        if (session.trouble == before)
             continue;
-        if (entry.refusal != Discard::none && entry.turns_left > 1)
+        if (session.refusal != Discard::none && session.probes_left > 1)
             send(id); // its outcome takes the old values out now, not an interval later
-        entry.client->resolution_changed();
+        session.client->resolution_changed();
     }
     if (resolve_left > 0)
         resolver.after(0s);
@@ -249,91 +212,78 @@ void Prober::State::serve_batch(Time due, bool may_expire) {
     std::array<std::pair<Time, Id>, batch> room;
     size_t count = 0;
     for (; count < batch && !agenda.empty() && agenda.top().first <= due; agenda.pop())
-        if (const Id id = agenda.top().second; entries[id]) {
+        if (const Id id = agenda.top().second; sessions[id]) {
             room[count++] = agenda.top();
-            prefetch(static_cast<const Turns&>(*entries[id]));
+            prefetch(*sessions[id]);
             prefetch(sender.session(id));
         }
-    const auto wakes = std::span(room).first(count);
-    // Each step follows pointers that the one before has asked for.
-    for (unsigned step = 0; step < Client::prefetch_steps; ++step)
-        for (const auto& [wake, id] : wakes) {
-            const Entry& entry = *entries[id];
-            entry.client->prefetch(step);
-            if (step == 0) {
-                sender.session(id).prefetch();
-                prefetch(entry.launches.data(), sizeof(Launch));
-            } else if (step == 1 && !entry.launches.empty()) {
-                entry.launches.front().headers.prefetch();
-            }
-        }
-    for (const auto& [wake, id] : wakes)
-        if (entries[id]->wake == wake)
+    for (const auto& [wake, id] : std::span(room).first(count))
+        if (sessions[id]->wake == wake)
             serve(id, due, may_expire);
     transmitter->flush();
     replies->read_events(); // while these sessions are in the cache
 }
 
 void Prober::State::serve(Id id, Time due, bool may_expire) {
-    Entry& entry = *entries[id];
+    Session& session = *sessions[id];
     while (const auto outcome = may_expire ? sender.expire(id, due) : std::nullopt)
         settle(id, *outcome);
-    if (entry.turn <= due) {
-        const Duration late = due - entry.turn;
-        const uint64_t passed = late / pace.stretched(entry.interval);
-        if (entry.turn < resumed) {
+    if (session.send_time <= due) {
+        const Duration late = due - session.send_time;
+        const uint64_t passed = late / pace.stretched(session.interval);
+        if (session.send_time < resumed) {
             counters.skipped += passed + 1;
         } else {
             counters.skipped += passed;
             counters.worst_lateness = std::max(counters.worst_lateness, late);
-            turns.missed += passed;
-            ++turns.taken;
+            recent.missed += passed;
+            ++recent.taken;
             send(id);
         }
-        entry.turn = entry.turns_left == 0 ? never : pace.turn(entry.interval, entry.phase, due + 1ns);
+        session.send_time =
+            session.probes_left == 0 ? never : pace.send_time(session.interval, session.phase, due + 1ns);
     }
-    entry.wake = std::max(std::min(entry.turn, sender.session(id).deadline()), due + 1ns);
+    session.wake = std::max(std::min(session.send_time, sender.session(id).deadline()), due + 1ns);
     schedule(id);
 }
 
 void Prober::State::schedule(Id id) {
-    if (entries[id]->wake != never)
-        agenda.emplace(entries[id]->wake, id);
+    if (sessions[id]->wake != never)
+        agenda.emplace(sessions[id]->wake, id);
 }
 
 void Prober::State::send(Id id) {
-    Entry& entry = *entries[id];
-    stamp::Session& session = sender.session(id);
-    const uint32_t sequence = entry.sequence++;
-    --entry.turns_left;
-    if (entry.refusal != Discard::none)
-        return settle(id, session.give_up(sender.send(id, time, {}), entry.refusal));
+    Session& session = *sessions[id];
+    const uint32_t sequence = session.sequence++;
+    --session.probes_left;
+    if (session.refusal != Discard::none)
+        return settle(id, sender.session(id).give_up(sender.send(id, time, {}), session.refusal));
 
-    const forwarding::Exit& exit = entry.launch(sequence).exit;
+    const forwarding::Exit& exit = session.template_for(sequence).exit;
     if (!exit.routed_from)
         network.keep_resolved(exit.ifindex, exit.via);
     if (exit.ready)
         return transmit(id, sequence, [&](std::span<uint8_t> payload) { sender.send(id, time, payload); });
 
     // If it never leaves, its expiry will tell whether the neighbor is to blame.
-    if (held_size + entry.payload_size > most_held && time >= held_reviewed + 1s)
+    if (held_size + session.payload_size > most_held && time >= held_reviewed + 1s)
         release_held();
-    if (held_size + entry.payload_size > most_held) {
+    if (held_size + session.payload_size > most_held) {
         sender.send(id, time, {});
         return;
     }
-    held_size += entry.payload_size;
-    sender.send(id, time, held.emplace_back(id, sequence, Bytes(entry.payload_size)).payload);
+    held_size += session.payload_size;
+    sender.send(id, time, held.emplace_back(id, sequence, Bytes(session.payload_size)).payload);
 }
 
 template <std::invocable<std::span<uint8_t>> Fill>
 void Prober::State::transmit(Id id, uint32_t sequence, Fill&& fill_payload) {
-    const Entry& entry = *entries[id];
-    const auto& [headers, exit] = entry.launch(sequence);
-    const auto packet = transmitter->add(headers, entry.payload_size, exit, sender.session(id).needs_socket_stamp(),
+    const Session& session = *sessions[id];
+    const auto& [headers, exit] = session.template_for(sequence);
+    const auto packet = transmitter->add(headers, session.payload_size, exit, sender.session(id).needs_socket_stamp(),
                                          uint64_t{id} << 32 | sequence);
     fill_payload(packet.subspan(headers.size()));
-    headers.write(packet, entry.flows > 1 ? stamp::flow_of(sequence, entry.flows) + 1 : 0);
+    headers.write(packet, session.flows > 1 ? stamp::flow_of(sequence, session.flows) + 1 : 0);
 }
 
 /// Sends those whose next hop is known by now, and forgets those that have expired.
@@ -341,12 +291,12 @@ void Prober::State::release_held() {
     held_reviewed = time;
     held_size = 0;
     for (Held& each : std::exchange(held, {})) {
-        const Entry& entry = *entries[each.id];
+        const Session& session = *sessions[each.id];
         const stamp::Session::Probe* const probe = sender.session(each.id).find(each.sequence);
-        if (!probe || probe->state != stamp::Session::Probe::State::outstanding || entry.refusal != Discard::none ||
-            each.payload.size() != entry.payload_size)
+        if (!probe || probe->state != stamp::Session::Probe::State::outstanding || session.refusal != Discard::none ||
+            each.payload.size() != session.payload_size)
             continue;
-        if (entry.launch(each.sequence).exit.ready) {
+        if (session.template_for(each.sequence).exit.ready) {
             transmit(each.id, each.sequence, [&](auto payload) { std::ranges::copy(each.payload, payload.begin()); });
         } else {
             held_size += each.payload.size();
@@ -362,64 +312,22 @@ void Prober::State::refused(uint64_t tag, int error) {
     if (error == ENOBUFS)
         return;
     const auto id = static_cast<Id>(tag >> 32);
-    stamp::Session& session = sender.session(id);
+    stamp::Session& probes = sender.session(id);
     if (discard_for(error) == Discard::send_failed)
-        log::warning("cannot send a probe to {}: {}", entries[id]->client->target().endpoint.str(), error_text(error));
-    settle(id, session.give_up(*session.find(static_cast<uint32_t>(tag)), discard_for(error)));
-}
-
-/// A probe that never left is lost if the first hop is dead, and one that left is not if it was too big. Nor
-/// is any, while it is only our guess that a reflector is there.
-void Prober::State::judge_silence(const Entry& entry, stamp::Outcome& outcome) {
-    const uint32_t flow = stamp::flow_of(outcome.sequence, entry.flows);
-    if (outcome.reason == Discard::unstamped && !entry.launches.empty()) {
-        const forwarding::Exit& exit = entry.launch(outcome.sequence).exit;
-        if (const host::Adjacency next_hop = network.adjacency(exit.ifindex, exit.via); next_hop.unasked) {
-            outcome.reason = Discard::send_failed;
-        } else if (next_hop.failed) {
-            outcome.fate = Fate::lost;
-            outcome.reason = Discard::none;
-        }
-    } else if (outcome.fate == Fate::lost && outcome.sent < entry.too_big_until && entry.narrow_flows[flow]) {
-        outcome.fate = Fate::unknown;
-        outcome.reason = Discard::too_big;
-    }
-    if (outcome.fate == Fate::lost && outcome.sent < entry.reflector_known) {
-        outcome.fate = Fate::unknown;
-        outcome.reason = Discard::no_reflector;
-    }
-}
-
-bool Prober::State::came_over(int link, int ifindex) const {
-    for (const host::Interface* device = network.find(ifindex); device; device = network.find(device->master))
-        if (device->index == link)
-            return true;
-    return false;
+        log::warning("cannot send a probe to {}: {}", sessions[id]->client->target().endpoint.str(), error_text(error));
+    settle(id, probes.give_up(*probes.find(static_cast<uint32_t>(tag)), discard_for(error)));
 }
 
 void Prober::State::settle(Id id, stamp::Outcome outcome) {
     if (id == 0)
         return counters.totals.add(outcome);
-    Entry& entry = *entries[id];
-    if (outcome.fate != Fate::answered) {
-        if (outcome.reason == Discard::too_big && entry.refusal == Discard::none) {
-            if (std::exchange(entry.too_big_until, time + std::max(too_big_memory, 10 * entry.interval)) < time)
-                entry.narrow_flows.set();
-            entry.narrow_flows.set(stamp::flow_of(outcome.sequence, entry.flows));
-        }
-        judge_silence(entry, outcome);
-        if (outcome.reason == Discard::too_big)
-            sender.session(id).restart_forward_count();
-    } else if (entry.is_link && !outcome.same_link_confirmed &&
-               (entry.launches.empty() || !came_over(entry.launches.front().exit.ifindex, outcome.ifindex))) {
-        outcome = {Fate::unknown, Discard::wrong_interface, outcome.sequence, outcome.sent};
-    } else {
-        entry.reflector_known = std::min(entry.reflector_known, outcome.sent);
-        entry.narrow_flows.reset(stamp::flow_of(outcome.sequence, entry.flows));
-    }
+    Session& session = *sessions[id];
+    session.judge(outcome, network, time);
+    if (outcome.reason == Discard::too_big)
+        sender.session(id).restart_forward_count();
     counters.totals.add(outcome);
-    entry.totals.add(outcome);
-    entry.client->settled(outcome, time);
+    session.totals.add(outcome);
+    session.client->settled(outcome, time);
 }
 
 void Prober::State::review() {
@@ -429,16 +337,16 @@ void Prober::State::review() {
             log::warning("{:.0f} probes a second exceed max-probe-rate: intervals are stretched {:.2f} times",
                          pace.wanted_rate(), announced_stretch);
     }
-    if (time - turns.since < review_period)
+    if (time - recent.since < review_period)
         return;
     // A host that cannot keep up serves its sessions in rotation, which stretches their intervals evenly.
-    const auto taken = static_cast<double>(turns.taken);
+    const auto taken = static_cast<double>(recent.taken);
     const double stretch =
-        taken > 0 && turns.missed >= enough_missed ? 1 + static_cast<double>(turns.missed) / taken : 1;
-    if (stretch > 1.1 && turns.stretch <= 1.1)
+        taken > 0 && recent.missed >= enough_missed ? 1 + static_cast<double>(recent.missed) / taken : 1;
+    if (stretch > 1.1 && recent.stretch <= 1.1)
         log::warning("this host cannot send {:.0f} probes a second: intervals are stretched {:.2f} times",
                      pace.wanted_rate() / pace.stretch(), stretch * pace.stretch());
-    turns = {.since = time, .stretch = stretch};
+    recent = {.since = time, .stretch = stretch};
 }
 
 Prober::Prober(Loop& loop, host::Network& network, host::Clock& clock, datapath::Datapath* datapath)
@@ -468,44 +376,44 @@ Prober::Id Prober::open(Client& client) {
     const Id id = state.sender.open(session_options(target));
     if (id == 0)
         return 0;
-    state.entries.resize(std::max<size_t>(state.entries.size(), id + 1));
+    state.sessions.resize(std::max<size_t>(state.sessions.size(), id + 1));
     const Time start = now();
     const Duration interval = target.probing->interval;
-    const Pace::Phase phase = state.pace.join(interval, start);
-    const Time turn = state.pace.turn(interval, phase, start);
-    const Turns turns{.client = &client,
-                      .turn = turn,
-                      .wake = turn,
-                      .interval = interval,
-                      .phase = phase,
-                      .flows = target.probing->ecmp_sweep,
-                      .is_link = target.is_link(),
-                      .reflector_known = target.steering.endpoint == config::Steering::given ? Time::min() : never};
-    state.entries[id] = std::make_unique<Entry>(Entry{turns});
+    const Scheduler::Phase phase = state.pace.join(interval, start);
+    const Time first = state.pace.send_time(interval, phase, start);
+    const bool reflector_given = target.steering.endpoint == config::Steering::given;
+    state.sessions[id] = std::make_unique<Session>(Session{.client = &client,
+                                                           .send_time = first,
+                                                           .wake = first,
+                                                           .interval = interval,
+                                                           .phase = phase,
+                                                           .flows = target.probing->ecmp_sweep,
+                                                           .is_link = target.is_link(),
+                                                           .reflector_known = reflector_given ? Time::min() : never});
     ++state.counters.sessions;
-    state.plan(id);
+    state.resolve(id);
     state.schedule(id);
     state.joined = start;
-    state.timer.no_later_than(turn);
+    state.timer.no_later_than(first);
     return id;
 }
 
 void Prober::stop_after(Id id, uint64_t probes) {
-    state_->entries[id]->turns_left = probes;
+    state_->sessions[id]->probes_left = probes;
 }
 
 void Prober::close(Id id) {
-    state_->pace.leave(state_->entries[id]->interval);
-    state_->entries[id].reset();
+    state_->pace.leave(state_->sessions[id]->interval);
+    state_->sessions[id].reset();
     std::erase_if(state_->held, [id](const State::Held& each) { return each.id == id; });
     state_->sender.close(id);
     --state_->counters.sessions;
 }
 
 Prober::Report Prober::report(Id id) const {
-    const Entry& entry = *state_->entries[id];
-    return {entry.refusal != Discard::no_route, entry.trouble, state_->pace.stretched(entry.interval), entry.totals,
-            state_->sender.session(id).answers()};
+    const Session& session = *state_->sessions[id];
+    return {session.refusal != Discard::no_route, session.trouble, state_->pace.stretched(session.interval),
+            session.totals, state_->sender.session(id).answers()};
 }
 
 stamp::Source Prober::timestamps() const {
@@ -514,7 +422,7 @@ stamp::Source Prober::timestamps() const {
 
 ProberCounters Prober::counters() const {
     ProberCounters counters = state_->counters;
-    counters.stretch = state_->pace.stretch() * state_->turns.stretch;
+    counters.stretch = state_->pace.stretch() * state_->recent.stretch;
     counters.events_dropped = state_->replies ? state_->replies->overflows() : 0;
     return counters;
 }

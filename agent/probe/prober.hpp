@@ -27,9 +27,6 @@ public:
         virtual void settled(const stamp::Outcome& outcome, Time now) = 0;
         /// What report() says of the first segment has changed.
         virtual void resolution_changed() = 0;
-        /// settled() may soon be called. Each step, from 0, can ask the cache for what lies one pointer deeper.
-        virtual void prefetch(unsigned /*step*/) const {}
-        static constexpr unsigned prefetch_steps = 5;
 
     protected:
         ~Client() = default;

@@ -10,7 +10,7 @@
 
 namespace srpmd::probe {
 
-class Replies final : datapath::Datapath::Listener {
+class Replies final : bpf::Programs::Listener {
 public:
     struct Handlers {
         std::function<void(stamp::Sender::Result&)> result;

@@ -11,7 +11,7 @@
 namespace srpmd::probe {
 
 /// Spreads the sessions over their intervals, and stretches all intervals alike to stay under a total rate.
-class Pace {
+class Scheduler {
 public:
     /// A session's place within its interval, from 0 to 1.
     using Phase = double;
@@ -58,7 +58,7 @@ public:
     }
 
     /// The first turn at or after `from`.
-    Time turn(Duration interval, Phase phase, Time from) const {
+    Time send_time(Duration interval, Phase phase, Time from) const {
         const Duration period = stretched(interval);
         const Duration ahead = (epoch_ + scaled(period, phase) - from) % period;
         return from + (ahead < 0ns ? ahead + period : ahead);

@@ -64,9 +64,7 @@ size_t filters_on(const std::string& interface) {
                             " $hook; done | grep -c srpmd_ || true"));
 }
 
-struct Host : Namespace, Datapath::Listener {
-    virtual ~Host() = default;
-
+struct Host : Namespace, Recorder {
     std::unique_ptr<Datapath> start(Attach attach, const std::vector<std::string>& interfaces = {"near"}) {
         auto datapath = std::make_unique<Datapath>(loop, network, clock, attach);
         datapath->attach(interfaces);
@@ -89,24 +87,11 @@ struct Host : Namespace, Datapath::Listener {
         return std::exchange(events, {}).front();
     }
 
-    void departed(View payload, Time time) override { note({SRPMD_DEPARTED, time}, payload); }
-    void sighted(View payload, Time time, bool due) override {
-        note({due ? SRPMD_SIGHTED : SRPMD_PASSING, time}, payload);
-    }
-    void arrived(View payload, Time time, const Address& sender, int ifindex) override {
-        note({SRPMD_ARRIVED, time, {}, sender, ifindex}, payload);
-    }
-    void note(Event event, View payload) {
-        event.payload.assign(payload.begin(), payload.end());
-        events.push_back(std::move(event));
-    }
-
     Loop loop;
     host::Network network{loop};
     host::Clock clock{loop};
     stamp::ReflectorOptions options;
     Fd wire = packet_socket(far);
-    std::vector<Event> events;
 };
 
 TEST_CASE_FIXTURE(Host, "replies reach the wire from either hook, for paged and labelled probes too") {
@@ -255,16 +240,6 @@ TEST_CASE_FIXTURE(Host, "a device without an Ethernet header is stamped and answ
         write_packet(raw, View(frame({ours(v6), peers(v6), reply_port, 1}, counting(44))).subspan(link_size));
         CHECK(next_event(*datapath).payload == counting(32));
     }
-}
-
-TEST_CASE_FIXTURE(Host, "a reply on a bridge's port arrives on the bridge") {
-    const auto datapath = start(Attach::automatic);
-    shell("ip link add bridge index 20 type bridge; ip link set near master bridge");
-    bool told = false;
-    const auto subscription = network.subscribe([&] { told = network.find(near)->master != 0; });
-    run_until([&] { return told; });
-    write_packet(wire, frame(inbound(true, reply_port), counting(44)));
-    CHECK(next_event(*datapath).ifindex == 20);
 }
 
 TEST_CASE_FIXTURE(Host, "events wake a waiter only when asked to") {

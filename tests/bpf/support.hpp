@@ -66,7 +66,25 @@ struct Event {
     int ifindex = 0;
 };
 
-struct Kernel : Namespace, bpf::Programs::Events {
+struct Recorder : bpf::Programs::Listener {
+    virtual ~Recorder() = default;
+
+    void departed(View payload, Time time) override { note({SRPMD_DEPARTED, time}, payload); }
+    void sighted(View payload, Time time, bool due) override {
+        note({due ? SRPMD_SIGHTED : SRPMD_PASSING, time}, payload);
+    }
+    void arrived(View payload, Time time, const Address& sender, int ifindex) override {
+        note({SRPMD_ARRIVED, time, {}, sender, ifindex}, payload);
+    }
+    void note(Event event, View payload) {
+        event.payload.assign(payload.begin(), payload.end());
+        events.push_back(std::move(event));
+    }
+
+    std::vector<Event> events;
+};
+
+struct Kernel : Namespace, Recorder {
     struct Result {
         int verdict;
         Bytes frame;
@@ -78,7 +96,6 @@ struct Kernel : Namespace, bpf::Programs::Events {
         programs.serve_sender({}, reply_port);
         programs.serve_reflector(reflector_port, true, 250'000);
     }
-    virtual ~Kernel() = default;
 
     /// Runs a program as if on "near".
     Result run(const Bytes& input, bpf::Direction direction = bpf::Direction::ingress, int repeat = 1) {
@@ -127,17 +144,7 @@ struct Kernel : Namespace, bpf::Programs::Events {
         return std::exchange(events, {});
     }
 
-    void departed(uint64_t time, View payload) override {
-        events.push_back({SRPMD_DEPARTED, Time(Duration(time)), Bytes(payload.begin(), payload.end())});
-    }
-    void received(const srpmd_arrival& arrival, View payload) override {
-        const View sender(reinterpret_cast<const uint8_t*>(arrival.sender.words), arrival.sender.v6 ? 16 : 4);
-        events.push_back({arrival.event.kind, Time(Duration(arrival.event.time)), Bytes(payload.begin(), payload.end()),
-                          *Address::from(sender), static_cast<int>(arrival.ifindex)});
-    }
-
     bpf::Programs programs;
-    std::vector<Event> events;
     uint64_t lost = 0;
     bool keeps_nic_sum = true;
 };

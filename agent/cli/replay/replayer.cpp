@@ -17,7 +17,7 @@ constexpr Duration most_disorder = 2min;
 } // namespace
 
 /// One route, whose lists become known as their probes come.
-class Replayer::Run final : damping::Route::Observer {
+class Replayer::Run final : damping::Route::Owner, damping::Route::Observer {
 public:
     Run(Replayer& owner, const RouteName& name, const Record& first)
         : owner_(owner),
@@ -66,7 +66,7 @@ private:
         bool seen = false;
         uint32_t id = 0;
         std::string name;
-        damping::Member member;
+        damping::SegmentList config;
         bgpls::Metrics told;
         stamp::Samples told_delay; ///< at each probe of the open window
         stamp::Samples told_loss;
@@ -84,7 +84,7 @@ private:
         if (owner_.lists_ + size - lists_.size() > config::max_sessions)
             throw BadInput(fmt::format("more than {} lists and links", config::max_sessions));
         owner_.lists_ += size - lists_.size();
-        lists_.resize(size, {.member = {.settings = settings_}});
+        lists_.resize(size, {.config = {.settings = settings_}});
     }
 
     config::SharedSettings settings_of(const Record& record) const {
@@ -100,7 +100,7 @@ private:
             return list.seen && list.id == record.list_id && (list.id != 0 || list.name == record.segment_list);
         };
         size_t index = std::ranges::find_if(lists_, is_it) - lists_.begin();
-        if (index < lists_.size() && lists_[index].member.weight == record.weight)
+        if (index < lists_.size() && lists_[index].config.weight == record.weight)
             return index;
 
         if (index == lists_.size()) {
@@ -113,13 +113,13 @@ private:
             grow(std::max(lists_.size(), index + 1));
             lists_[index] = {true, record.list_id, record.segment_list, {.settings = settings_of(record)}};
         }
-        lists_[index].member.weight = record.weight;
-        std::vector<damping::Member> members;
+        lists_[index].config.weight = record.weight;
+        std::vector<damping::SegmentList> configs;
         for (List& list : lists_) {
-            members.push_back(list.member);
-            list.member.continues = members.size() - 1;
+            configs.push_back(list.config);
+            list.config.continues = configs.size() - 1;
         }
-        route_.configure(settings_, members, now_);
+        route_.configure(settings_, configs, now_);
         return index;
     }
 
@@ -145,10 +145,10 @@ private:
         std::vector<telemetry::ToldList> told;
         for (List& list : lists_) {
             const auto index = static_cast<uint32_t>(told.size());
-            told.push_back({subject, route_.told(index), list.member.settings->one_way});
+            told.push_back({subject, route_.told(index), list.config.settings->one_way});
             told.back().subject.segment_list = list.name;
             told.back().subject.list_id = list.id != 0 ? list.id : index + 1;
-            told.back().subject.weight = list.member.weight;
+            told.back().subject.weight = list.config.weight;
             list.told = told.back().performance.round_trip;
         }
         const WallTime time(route_.last_decision()->first.time_since_epoch());
@@ -164,7 +164,7 @@ private:
     Time now_;
     Time deadline_ = never;
     std::vector<List> lists_;
-    damping::Route route_{*this};
+    damping::Route route_{*this, *this};
 };
 
 Replayer::Replayer(config::Config config, std::function<void(std::string_view)> output)

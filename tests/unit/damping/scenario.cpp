@@ -30,11 +30,11 @@ config::Settings test_settings() {
 
 Bench::Bench(const config::Settings& given, const std::vector<uint32_t>& weights)
     : settings(std::make_shared<const config::Settings>(given)), lists_(weights.size()) {
-    std::vector<Member> members;
-    members.reserve(weights.size());
+    std::vector<SegmentList> lists;
+    lists.reserve(weights.size());
     for (const uint32_t weight : weights)
-        members.push_back({weight, settings});
-    route.configure(settings, members, Time());
+        lists.push_back({weight, settings});
+    route.configure(settings, lists, Time());
 }
 
 void Bench::add(size_t list, const stamp::Outcome& outcome, Duration time) {

@@ -40,7 +40,7 @@ struct Change {
 };
 
 /// Drives a route, and keeps what it says.
-class Bench final : Route::Observer {
+class Bench final : Route::Owner, Route::Observer {
 public:
     Bench(const config::Settings& settings, const std::vector<uint32_t>& weights = {1});
 
@@ -52,7 +52,7 @@ public:
     const Decision& at(Duration time) const;
 
     config::SharedSettings settings;
-    Route route{*this};
+    Route route{*this, *this};
     std::vector<Decision> decisions;
     std::vector<Change> changes;
     std::vector<stamp::Measurement> rollups;
