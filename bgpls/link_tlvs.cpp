@@ -89,8 +89,8 @@ Bytes encode_node_attribute(const Identity& router, const std::optional<SpfVersi
     return attribute;
 }
 
-Bytes encode_link_attribute(const Identity& router, const LinkKey& link, const LinkState& state, unsigned content,
-                            const std::optional<SpfVersion>& spf) {
+Bytes encode_link_attribute(const Identity& router, const LinkKey& link, const LinkState& state,
+                            unsigned advertised_metrics, const std::optional<SpfVersion>& spf) {
     Bytes attribute;
     Writer out(attribute);
     if (spf) {
@@ -118,7 +118,7 @@ Bytes encode_link_attribute(const Identity& router, const LinkKey& link, const L
             for (const uint32_t group : state.srlgs)
                 out.u32(group);
         });
-    write_metric_tlvs(out, {.forward = state.forward}, content, {});
+    write_metric_tlvs(out, {.forward = state.forward}, advertised_metrics, {});
     write_bandwidth(out, tlv::residual_bandwidth, state.bandwidths.residual);
     write_bandwidth(out, tlv::available_bandwidth, state.bandwidths.available);
     write_bandwidth(out, tlv::utilized_bandwidth, state.bandwidths.utilized);

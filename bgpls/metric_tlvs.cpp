@@ -24,10 +24,10 @@ uint32_t flagged(uint32_t field, bool anomalous) {
     return anomalous ? field | anomalous_bit : field;
 }
 
-void write_direction(Writer& out, const Metrics& metrics, unsigned content, const std::array<uint16_t, 4>& types,
-                     uint32_t enterprise) {
+void write_direction(Writer& out, const Metrics& metrics, unsigned advertised_metrics,
+                     const std::array<uint16_t, 4>& types, uint32_t enterprise) {
     const auto write = [&](Metric metric, std::initializer_list<uint32_t> words) {
-        if (!(content & 1U << metric))
+        if (!(advertised_metrics & 1U << metric))
             return;
         write_tlv(out, types[metric], [&] {
             if (types[metric] >= tlv::first_private)
@@ -62,10 +62,12 @@ uint32_t loss_field(double percent) {
     return round_within(percent * 1e6 / loss_unit, 0, max_loss);
 }
 
-void write_metric_tlvs(Writer& out, const Performance& performance, unsigned content, const RoundTripCodes& codes) {
-    content &= performance.content;
-    write_direction(out, performance.forward, content, forward_types, 0);
-    write_direction(out, performance.round_trip, content / Content::rt_delay, codes.types, codes.enterprise);
+void write_metric_tlvs(Writer& out, const Performance& performance, unsigned advertised_metrics,
+                       const RoundTripCodes& codes) {
+    advertised_metrics &= performance.advertised_metrics;
+    write_direction(out, performance.forward, advertised_metrics, forward_types, 0);
+    write_direction(out, performance.round_trip, advertised_metrics / AdvertisedMetrics::rt_delay, codes.types,
+                    codes.enterprise);
 }
 
 Decoded<bool> read_metric_tlv(const Tlv& tlv, const RoundTripCodes& codes, Performance& performance) {

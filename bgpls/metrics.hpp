@@ -23,7 +23,7 @@ struct Metrics {
 };
 
 /// A set of TLVs: the values of the `advertise` setting.
-enum Content : unsigned {
+enum AdvertisedMetrics : unsigned {
     delay = 1 << 0,
     min_max_delay = 1 << 1,
     variation = 1 << 2,
@@ -33,19 +33,19 @@ enum Content : unsigned {
     rt_variation = 1 << 6,
     rt_loss = 1 << 7,
     list_metric = 1 << 8,
-    forward_content = delay | min_max_delay | variation | loss,
-    all_content = (1 << 9) - 1,
+    forward_metrics = delay | min_max_delay | variation | loss,
+    all_metrics = (1 << 9) - 1,
 };
 
-/// Less what `content` keeps back, by its bits of the forward TLVs.
-inline Metrics only(unsigned content, Metrics metrics) {
-    if (!(content & delay))
+/// Less what `advertised_metrics` keeps back, by its bits of the forward TLVs.
+inline Metrics only(unsigned advertised_metrics, Metrics metrics) {
+    if (!(advertised_metrics & delay))
         metrics.delay_us.reset();
-    if (!(content & min_max_delay))
+    if (!(advertised_metrics & min_max_delay))
         metrics.min_us = metrics.max_us = std::nullopt;
-    if (!(content & variation))
+    if (!(advertised_metrics & variation))
         metrics.variation_us.reset();
-    if (!(content & loss))
+    if (!(advertised_metrics & loss))
         metrics.loss_percent.reset();
     metrics.delay_anomalous &= metrics.delay_us || metrics.min_us;
     metrics.variation_anomalous &= metrics.variation_us.has_value();
@@ -58,16 +58,16 @@ enum Level : unsigned { path_level = 1, list_level = 2, all_levels = 3 };
 
 /// The metrics to carry in each place, as sets of Content.
 struct Selection {
-    unsigned path = all_content;
-    unsigned list = all_content;
-    unsigned link = all_content;
+    unsigned path = all_metrics;
+    unsigned list = all_metrics;
+    unsigned link = all_metrics;
 };
 
 struct Performance {
     Metrics forward;
     Metrics round_trip;
     /// The TLVs that the owner of these values allows. A neighbor gets those that it is allowed too.
-    unsigned content = all_content;
+    unsigned advertised_metrics = all_metrics;
 
     bool operator==(const Performance&) const = default;
 };

@@ -44,7 +44,7 @@ struct Neighbor {
     unsigned families = bgp_ls;
     unsigned max_paths = 10'000; ///< that it may send in SAFI 73
     unsigned nlri = all_nlri;
-    unsigned content = all_content;
+    unsigned advertised_metrics = all_metrics;
     unsigned levels = all_levels;
 
     bool operator==(const Neighbor&) const = default;

@@ -23,7 +23,7 @@ Peering::Peering(bool passive, Time now, uint32_t seed)
       state_(passive ? active : idle),
       since_(now),
       deadline_(passive ? never : now),
-      trouble_began_(now),
+      failing_since_(now),
       random_(seed) {}
 
 Peering::Action Peering::expire(Time now) {
@@ -45,9 +45,9 @@ bool Peering::advanced(Side side, SessionState state, Time now) {
         since_ = now;
         deadline_ = never;
         reason_.clear();
-        told_.clear();
+        reported_.clear();
     }
-    return state_ != before && told_.empty(); // the steps of a retry are not news
+    return state_ != before && reported_.empty(); // the steps of a retry are not reported
 }
 
 bool Peering::ended(Side side, const std::string& reason, Time now) {
@@ -57,7 +57,7 @@ bool Peering::ended(Side side, const std::string& reason, Time now) {
         return false;
     if (was == established) {
         if (now - since_ >= stable_session)
-            trouble_began_ = now;
+            failing_since_ = now;
         since_ = now;
     }
     if (!passive_ && sides_[outbound] == idle)
@@ -68,13 +68,13 @@ bool Peering::ended(Side side, const std::string& reason, Time now) {
     if (state_ == idle && (passive_ || was == connect))
         state_ = active;
     reason_ = reason;
-    std::erase_if(told_, [&](const auto& told) { return now - told.second >= reminder; });
-    return told_.size() < max_reasons && told_.emplace(reason, now).second;
+    std::erase_if(reported_, [&](const auto& advertised) { return now - advertised.second >= reminder; });
+    return reported_.size() < max_reasons && reported_.emplace(reason, now).second;
 }
 
 /// With the jitter of RFC 4271 section 10.
 Duration Peering::retry_delay(Time now) {
-    const Duration delay = std::clamp((now - trouble_began_) / 4, min_retry, max_retry);
+    const Duration delay = std::clamp((now - failing_since_) / 4, min_retry, max_retry);
     return delay * std::uniform_int_distribution(750, 1000)(random_) / 1000;
 }
 

@@ -1,5 +1,5 @@
 // A neighbor across its connections: the lower half of the state machine of RFC 4271 section 8.
-// It decides when to connect, which of two connections survives, and which changes are news.
+// It decides when to connect, which of two connections survives, and which changes are reported.
 #pragma once
 
 #include "bgpls/neighbor.hpp"
@@ -30,7 +30,7 @@ public:
     Action expire(Time now);
     Time deadline() const { return deadline_; }
 
-    /// Each returns whether state() and reason() are now worth telling the operator.
+    /// Each returns whether state() and reason() are now worth advertising the operator.
     bool advanced(Side side, SessionState state, Time now);
     bool ended(Side side, const std::string& reason, Time now);
 
@@ -50,8 +50,8 @@ private:
     std::string reason_;
     Time since_;
     Time deadline_;
-    Time trouble_began_;
-    std::map<std::string, Time> told_; ///< the failures since the last session, and when each was last news
+    Time failing_since_;
+    std::map<std::string, Time> reported_; ///< the failures since the last session, and when each was last reported
     std::minstd_rand random_;
 };
 

@@ -64,7 +64,8 @@ void write_list_metrics(Writer& out, const Metrics& forward) {
 }
 
 /// Section 5.7.
-void write_list(Bytes& attribute, const SegmentListState& list, unsigned content, const RoundTripCodes& codes) {
+void write_list(Bytes& attribute, const SegmentListState& list, unsigned advertised_metrics,
+                const RoundTripCodes& codes) {
     Writer out(attribute);
     write_tlv(out, tlv::segment_list, [&] {
         out.u16(when(!list.segments.sids.empty(), list_flag::srv6) |
@@ -73,11 +74,11 @@ void write_list(Bytes& attribute, const SegmentListState& list, unsigned content
         out.zeros(6).u32(list.weight); // after the default topology and algorithm
         const size_t sub_tlvs = attribute.size();
         write_segments(out, list);
-        if (content & list.performance.content & Content::list_metric)
+        if (advertised_metrics & list.performance.advertised_metrics & AdvertisedMetrics::list_metric)
             write_list_metrics(out, list.performance.forward);
         if (list.id != 0)
             write_tlv(out, tlv::list_id, [&] { out.u32(list.id); });
-        write_metric_tlvs(out, list.performance, content, codes);
+        write_metric_tlvs(out, list.performance, advertised_metrics, codes);
         sort_tlvs(std::span(attribute).subspan(sub_tlvs));
     });
 }

@@ -15,7 +15,7 @@ constexpr std::array<std::pair<unsigned, std::string_view>, 6> shedding{{
     {variation | rt_variation, "TLV 1207 and variation"},
     {min_max_delay | rt_min_max_delay, "TLV 1207, variation and min/max delay"},
     {delay | loss, "any metric but round-trip delay and loss"},
-    {all_content, "metrics"},
+    {all_metrics, "metrics"},
 }};
 
 size_t digest_of(View update) {
@@ -48,14 +48,14 @@ void RouteQueue::changed(const RouteKey& key, bool urgent, Time now) {
     if (const Route* const route = wanted(key)) {
         const auto slot = slots_.try_emplace(key).first;
         if (urgent && is_link_failure(*route))
-            move(slot, urgent_lane, now);
-        else if (slot->second.lane != urgent_lane && (urgent || slot->second.lane != normal_lane))
-            move(slot, urgent ? urgent_lane : normal_lane, std::max(now, slot->second.quiet_until));
+            move(slot, urgent_queue, now);
+        else if (slot->second.queue != urgent_queue && (urgent || slot->second.queue != normal_queue))
+            move(slot, urgent ? urgent_queue : normal_queue, std::max(now, slot->second.quiet_until));
     } else if (const auto slot = slots_.find(key); slot != slots_.end()) {
         if (slot->second.digest)
-            move(slot, withdrawal_lane, now);
+            move(slot, withdrawal_queue, now);
         else
-            move(slot, forget_lane, std::max(now, slot->second.quiet_until));
+            move(slot, forget_queue, std::max(now, slot->second.quiet_until));
     }
 }
 
@@ -73,9 +73,9 @@ void RouteQueue::reconfigure(const Neighbor& neighbor, const Address& next_hop) 
 
 Time RouteQueue::deadline() const {
     Time due = passes_.empty() ? never : Time{};
-    for (const auto& lane : lanes_)
-        if (!lane.empty())
-            due = std::min(due, lane.begin()->first.first);
+    for (const auto& queue : queues_)
+        if (!queue.empty())
+            due = std::min(due, queue.begin()->first.first);
     return std::max(due, next_update_);
 }
 
@@ -90,7 +90,7 @@ std::optional<RouteQueue::Step> RouteQueue::next(Time now) {
 }
 
 size_t RouteQueue::queued() const {
-    size_t count = lanes_[urgent_lane].size() + lanes_[withdrawal_lane].size() + lanes_[normal_lane].size();
+    size_t count = queues_[urgent_queue].size() + queues_[withdrawal_queue].size() + queues_[normal_queue].size();
     for (const Pass& pass : passes_)
         count += std::distance(table_.routes().upper_bound(pass.cursor),
                                table_.routes().lower_bound({static_cast<uint8_t>(pass.cursor.safi + 1), {}}));
@@ -106,20 +106,20 @@ const Route* RouteQueue::wanted(const RouteKey& key) const {
                                                                                                 : nullptr;
 }
 
-void RouteQueue::move(Slots::iterator slot, Lane lane, Time not_before) {
+void RouteQueue::move(Slots::iterator slot, Queue queue, Time not_before) {
     Slot& state = slot->second;
-    if (state.lane != no_lane)
-        lanes_[state.lane].erase(state.turn);
-    state.lane = lane;
-    state.turn = {not_before, ++arrivals_};
-    if (lane != no_lane)
-        lanes_[lane].emplace(state.turn, slot);
+    if (state.queue != no_queue)
+        queues_[state.queue].erase(state.place);
+    state.queue = queue;
+    state.place = {not_before, ++arrivals_};
+    if (queue != no_queue)
+        queues_[queue].emplace(state.place, slot);
 }
 
-std::optional<RouteQueue::Slots::iterator> RouteQueue::first_due(Lane lane, Time now) const {
-    if (lanes_[lane].empty() || lanes_[lane].begin()->first.first > now)
+std::optional<RouteQueue::Slots::iterator> RouteQueue::first_due(Queue queue, Time now) const {
+    if (queues_[queue].empty() || queues_[queue].begin()->first.first > now)
         return std::nullopt;
-    return lanes_[lane].begin()->second;
+    return queues_[queue].begin()->second;
 }
 
 void RouteQueue::start_pass(Pass::Purpose purpose, uint8_t safi) {
@@ -130,17 +130,17 @@ void RouteQueue::start_pass(Pass::Purpose purpose, uint8_t safi) {
 }
 
 std::optional<RouteQueue::Step> RouteQueue::choose(Time now) {
-    if (const auto slot = first_due(urgent_lane, now))
+    if (const auto slot = first_due(urgent_queue, now))
         return announce(*slot, now);
-    if (first_due(withdrawal_lane, now))
+    if (first_due(withdrawal_queue, now))
         return withdraw(now);
-    if (const auto slot = first_due(forget_lane, now)) {
-        move(*slot, no_lane);
+    if (const auto slot = first_due(forget_queue, now)) {
+        move(*slot, no_queue);
         slots_.erase(*slot);
         return Step{};
     }
     // Changes and passes take turns, so that neither can starve the other.
-    const auto slot = first_due(normal_lane, now);
+    const auto slot = first_due(normal_queue, now);
     pass_goes_next_ = !pass_goes_next_;
     if (!passes_.empty() && (pass_goes_next_ || !slot))
         return continue_pass(now);
@@ -173,7 +173,7 @@ RouteQueue::Step RouteQueue::announce(Slots::iterator slot, Time now) {
         changed(key, false, now);
         return {};
     }
-    move(slot, no_lane);
+    move(slot, no_queue);
     auto [update, shed] = encode_to_fit(key, *route);
     Step step;
     if (shed > state.shed)
@@ -181,7 +181,7 @@ RouteQueue::Step RouteQueue::announce(Slots::iterator slot, Time now) {
     state.shed = shed;
     if (update.empty()) {
         if (state.digest)
-            move(slot, withdrawal_lane, now);
+            move(slot, withdrawal_queue, now);
     } else if (const size_t digest = digest_of(update); digest != state.digest || state.resend) {
         advertised_ += !state.digest;
         state.digest = digest;
@@ -193,25 +193,25 @@ RouteQueue::Step RouteQueue::announce(Slots::iterator slot, Time now) {
 }
 
 RouteQueue::Step RouteQueue::withdraw(Time now) {
-    const uint8_t safi = (*first_due(withdrawal_lane, now))->first.safi;
+    const uint8_t safi = (*first_due(withdrawal_queue, now))->first.safi;
     Bytes nlris;
-    while (const auto slot = first_due(withdrawal_lane, now)) {
+    while (const auto slot = first_due(withdrawal_queue, now)) {
         auto& [key, state] = **slot;
         if (key.safi != safi || withdrawal_overhead + nlris.size() + key.nlri.size() > max_message_size)
             break;
         Writer(nlris).bytes(key.nlri);
         state.digest.reset();
         --advertised_;
-        move(*slot, wanted(key) ? no_lane : forget_lane, std::max(now, state.quiet_until));
+        move(*slot, wanted(key) ? no_queue : forget_queue, std::max(now, state.quiet_until));
     }
     return {encode_withdrawal({afi::link_state, safi}, nlris)};
 }
 
 /// The UPDATE and the step of `shedding` that made it fit; or no UPDATE and the step past the last.
 std::pair<Bytes, uint8_t> RouteQueue::encode_to_fit(const RouteKey& key, const Route& route) const {
-    Selection selection{.path = neighbor_.levels & path_level ? neighbor_.content : 0,
-                        .list = neighbor_.levels & list_level ? neighbor_.content : 0,
-                        .link = neighbor_.content};
+    Selection selection{.path = neighbor_.levels & path_level ? neighbor_.advertised_metrics : 0,
+                        .list = neighbor_.levels & list_level ? neighbor_.advertised_metrics : 0,
+                        .link = neighbor_.advertised_metrics};
     for (size_t shed = 0; shed < shedding.size(); ++shed) {
         selection.list &= ~shedding[shed].first;
         Bytes update = encode_announcement(envelope_, key.safi, key.nlri, table_.attribute_of(route, selection));

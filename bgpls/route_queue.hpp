@@ -1,4 +1,4 @@
-// The routes owed to one neighbor in one session. It queues their keys, and encodes the newest value when asked.
+// The routes pending for one neighbor in one session. It queues their keys, and encodes the newest value when asked.
 #pragma once
 
 #include "bgpls/route_table.hpp"
@@ -38,14 +38,14 @@ public:
 
 private:
     /// `forget` keeps a withdrawn route's slot until the route could be announced again.
-    enum Lane : uint8_t { urgent_lane, withdrawal_lane, normal_lane, forget_lane, no_lane };
+    enum Queue : uint8_t { urgent_queue, withdrawal_queue, normal_queue, forget_queue, no_queue };
     using Turn = std::pair<Time, uint64_t>; // not before then, and in order of arrival
 
     struct Slot {
-        Turn turn;
+        Turn place;
         Time quiet_until = Time::min();
         std::optional<size_t> digest; ///< of the UPDATE that the neighbor holds
-        Lane lane = no_lane;
+        Queue queue = no_queue;
         bool resend = false;
         uint8_t shed = 0; ///< how far the route was last cut down
     };
@@ -60,8 +60,8 @@ private:
     };
 
     const Route* wanted(const RouteKey& key) const;
-    void move(Slots::iterator slot, Lane lane, Time not_before = {});
-    std::optional<Slots::iterator> first_due(Lane lane, Time now) const;
+    void move(Slots::iterator slot, Queue queue, Time not_before = {});
+    std::optional<Slots::iterator> first_due(Queue queue, Time now) const;
     void start_pass(Pass::Purpose purpose, uint8_t safi);
     std::optional<Step> choose(Time now);
     Step continue_pass(Time now);
@@ -74,7 +74,7 @@ private:
     Envelope envelope_;
     unsigned families_;
     Slots slots_;
-    std::array<std::map<Turn, Slots::iterator>, no_lane> lanes_;
+    std::array<std::map<Turn, Slots::iterator>, no_queue> queues_;
     std::deque<Pass> passes_;
     bool pass_goes_next_ = false;
     uint64_t arrivals_ = 0;

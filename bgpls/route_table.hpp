@@ -56,7 +56,7 @@ struct LinkRoute {
     Bytes nlri(const Identity& identity) const { return encode_link_nlri(identity, link->key, spf.has_value()); }
     /// A sequence number names one version, so in BGP-LS-SPF every neighbor gets the same.
     Bytes attribute(const Selection& selection, const Identity& identity) const {
-        return encode_link_attribute(identity, link->key, link->state, spf ? all_content : selection.link, spf);
+        return encode_link_attribute(identity, link->key, link->state, spf ? all_metrics : selection.link, spf);
     }
     std::string describe() const;
 };

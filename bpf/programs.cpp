@@ -47,7 +47,7 @@ std::string missing_capabilities() {
 }
 
 /// The verifier ends its log with the reason, then a line of statistics.
-std::string objection(std::string_view log) {
+std::string rejection_reason(std::string_view log) {
     log = log.substr(0, log.rfind("\nprocessed "));
     return std::string(log.substr(log.rfind('\n') + 1));
 }
@@ -71,7 +71,7 @@ srpmd_bpf* load() {
     srpmd_bpf::destroy(skeleton);
     if (log[0] != '\0')
         throw std::runtime_error("the kernel refuses the eBPF programs, which need Linux 6.1 or later: " +
-                                 objection(log.get()));
+                                 rejection_reason(log.get()));
     fail(error == EPERM ? "cannot load the eBPF programs: a container or a security policy forbids bpf()"
                         : "cannot load the eBPF programs",
          error);
@@ -143,14 +143,14 @@ struct Programs::State {
     Table<uint32_t, srpmd_own_addresses> own_addresses{skeleton->maps.own_addresses};
     Listener* listener = nullptr;
     size_t events_left = 0;
-    uint64_t losses_told = 0;
+    uint64_t losses_reported = 0;
 
     static int on_event(void* context, void* record, size_t size) {
         State& state = *static_cast<State*>(context);
         const auto& event = *static_cast<const srpmd_event*>(record);
         const Time time{Duration(event.time)};
-        if (event.kind == SRPMD_DEPARTED) {
-            state.listener->departed(static_cast<const srpmd_departure*>(record)->payload, time);
+        if (event.kind == SRPMD_TX_TIMESTAMP) {
+            state.listener->note_tx_timestamp(static_cast<const srpmd_tx_timestamp*>(record)->payload, time);
         } else {
             const auto& arrival = *static_cast<const srpmd_arrival*>(record);
             const View payload(arrival.payload, size - offsetof(srpmd_arrival, payload));
@@ -158,7 +158,7 @@ struct Programs::State {
             if (event.kind == SRPMD_ARRIVED)
                 state.listener->arrived(payload, time, *Address::from(sender), static_cast<int>(arrival.ifindex));
             else
-                state.listener->sighted(payload, time, event.kind == SRPMD_SIGHTED);
+                state.listener->note_rx_timestamp(payload, time, event.kind == SRPMD_RX_TIMESTAMP);
         }
         return --state.events_left > 0 ? 0 : -EAGAIN;
     }
@@ -240,7 +240,7 @@ uint64_t Programs::drain(Listener& listener) {
     state_->events_left = most_events;
     ring_buffer__consume(state_->ring.get());
     const uint64_t losses = std::atomic_ref(state_->skeleton->bss->events_lost).load();
-    return losses - std::exchange(state_->losses_told, losses);
+    return losses - std::exchange(state_->losses_reported, losses);
 }
 
 std::array<uint64_t, SRPMD_VERDICTS> Programs::verdicts() const {

@@ -21,11 +21,11 @@ public:
     class Listener {
     public:
         /// A probe passed an egress hook.
-        virtual void departed(View payload, Time time) = 0;
+        virtual void note_tx_timestamp(View payload, Time time) = 0;
         /// A reply passed an ingress hook, which took it: the socket will not see it. The payload is whole.
         virtual void arrived(View payload, Time time, const Address& sender, int ifindex) = 0;
         /// A reply passed an ingress hook on its way to the socket.
-        virtual void sighted(View payload, Time time, bool delivery_due) = 0;
+        virtual void note_rx_timestamp(View payload, Time time, bool delivery_due) = 0;
 
     protected:
         ~Listener() = default;

@@ -20,13 +20,13 @@ static __always_inline bool is_our_probe(struct __sk_buff* skb) {
     return false;
 }
 
-/// The probe stays as it is: its T1 is a token that the reply echoes, and may be signed.
-static __always_inline void report_departure(struct __sk_buff* skb, const struct datagram* probe) {
-    struct srpmd_departure departure;
+/// The probe stays as it is: the reply echoes the T1 on the wire, which may be signed.
+static __always_inline void report_tx_timestamp(struct __sk_buff* skb, const struct datagram* probe) {
+    struct srpmd_tx_timestamp departure;
     __builtin_memset(&departure, 0, sizeof(departure));
     if (bpf_skb_load_bytes(skb, probe->udp + UDP_SIZE, departure.payload, sizeof(departure.payload)))
         return;
-    departure.event.kind = SRPMD_DEPARTED;
+    departure.event.kind = SRPMD_TX_TIMESTAMP;
     departure.event.time = bpf_ktime_get_ns();
     report(&departure, sizeof(departure));
 }
@@ -80,7 +80,7 @@ static __noinline int receive_reply(struct __sk_buff* skb, __u64 link_size, stru
     const bool whole = reply->payload_size <= SRPMD_MAX_PAYLOAD && !skb->gso_size;
     const bool taken = finished && whole && checksum_is_good(reply, envelope, arrival.payload);
     arrival.event.time = now;
-    arrival.event.kind = taken ? SRPMD_ARRIVED : finished && !whole ? SRPMD_SIGHTED : SRPMD_PASSING;
+    arrival.event.kind = taken ? SRPMD_ARRIVED : finished && !whole ? SRPMD_RX_TIMESTAMP : SRPMD_PASSING;
     arrival.ifindex = skb->ifindex;
     arrival.sender = envelope->source;
     // When the ring is full, the socket can still show that the probe was not lost.

@@ -6,7 +6,7 @@
 
 enum {
     SRPMD_MAX_SOCKETS = 4,
-    SRPMD_DEPARTURE_PAYLOAD = 32, ///< reaches the sequence number, T1 and the SSID in either mode
+    SRPMD_TX_PAYLOAD = 32, ///< reaches the sequence number, T1 and the SSID in either mode
     SRPMD_MAX_PAYLOAD = 128,
     SRPMD_RING_SIZE = 1 << 20,
 };
@@ -84,10 +84,10 @@ struct srpmd_settings {
 };
 
 enum srpmd_event_kind {
-    SRPMD_DEPARTED,
-    SRPMD_ARRIVED, ///< a reply that the stack does not get
-    SRPMD_SIGHTED, ///< one that it is to deliver to the socket
-    SRPMD_PASSING, ///< one that it may also send on, or find damaged
+    SRPMD_TX_TIMESTAMP,
+    SRPMD_ARRIVED,      ///< a reply that the stack does not get
+    SRPMD_RX_TIMESTAMP, ///< one that it is to deliver to the socket
+    SRPMD_PASSING,      ///< one that it may also send on, or find damaged
 };
 
 struct srpmd_event {
@@ -95,9 +95,9 @@ struct srpmd_event {
     __u32 kind;
 };
 
-struct srpmd_departure {
+struct srpmd_tx_timestamp {
     struct srpmd_event event;
-    __u8 payload[SRPMD_DEPARTURE_PAYLOAD];
+    __u8 payload[SRPMD_TX_PAYLOAD];
 };
 
 /// In the ring it ends where the payload does.

@@ -27,7 +27,7 @@ static __always_inline int egress(struct __sk_buff* skb, __u64 link_size) {
     struct reader in = {.skb = skb};
     struct datagram probe;
     if (is_our_probe(skb) && parse(&in, link_size, &probe))
-        report_departure(skb, &probe);
+        report_tx_timestamp(skb, &probe);
     return NEXT_PROGRAM;
 }
 

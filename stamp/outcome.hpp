@@ -11,11 +11,11 @@
 
 namespace srpmd::stamp {
 
-enum class Fate : uint8_t {
+enum class ProbeResult : uint8_t {
     answered,
     lost,
-    unknown, ///< this host is to blame, or the probe took another path: it says nothing about ours
-    stray,   ///< not a probe's fate, but a packet that was counted and thrown away
+    unknown,          ///< this host is to blame, or the probe took another path: it says nothing about ours
+    unmatched_packet, ///< not a probe's result, but a packet that was counted and thrown away
 };
 
 /// Why a probe or a reply gave no delay.
@@ -104,7 +104,7 @@ constexpr std::string_view name(Source source) {
 }
 
 struct Outcome {
-    Fate fate = Fate::stray;
+    ProbeResult result = ProbeResult::unmatched_packet;
     Discard reason = Discard::none;
     uint32_t sequence = 0;
     Time sent;

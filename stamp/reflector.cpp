@@ -83,10 +83,10 @@ Reflector::Reply Reflector::reflect(const Received& probe, const Clock& clock) {
 void Reflector::finish(Reply& reply, Time t3, const Clock& clock) {
     store(reply.payload, options_.security.layout().timestamp, clock.encode(t3, reply.format));
     options_.security.sign(reply.payload);
-    departed(t3);
+    note_tx_timestamp(t3);
 }
 
-void Reflector::departed(Time time) {
+void Reflector::note_tx_timestamp(Time time) {
     if (!by_age_.empty())
         by_age_.back().second.last_reply = time;
 }

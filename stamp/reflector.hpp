@@ -90,7 +90,7 @@ public:
     Reply reflect(const Received& probe, const Clock& clock);
     void finish(Reply& reply, Time t3, const Clock& clock);
     /// Corrects the time when the reply that was finished last left.
-    void departed(Time time);
+    void note_tx_timestamp(Time time);
 
 private:
     using Key = std::tuple<Address, Address, uint16_t, uint16_t>;

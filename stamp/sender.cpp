@@ -28,7 +28,7 @@ void Sender::close(uint16_t ssid) {
 
 void Sender::set_clock(const Clock& clock, Time now) {
     if (clock.utc_offset != clock_.utc_offset || clock.tai_offset != clock_.tai_offset)
-        mishaps_.clock_stepped = now;
+        faults_.clock_stepped = now;
     clock_ = clock;
     estimates_ = {clock.estimate(Format::ntp), clock.estimate(Format::ptp)};
 }
@@ -44,19 +44,19 @@ Session::Probe& Sender::send(uint16_t ssid, Time now, std::span<uint8_t> payload
     return session(ssid).send(now, clock_.encode(moment, format), estimates_[static_cast<size_t>(format)], payload);
 }
 
-Session::Probe* Sender::find(uint16_t ssid, const Layout& layout, uint32_t sequence, uint64_t token) const {
+Session::Probe* Sender::find(uint16_t ssid, const Layout& layout, uint32_t sequence, uint64_t wire_t1) const {
     Session* const owner = find(ssid);
     if (!owner || &owner->options().security.layout() != &layout)
         return nullptr;
     Session::Probe* const probe = owner->find(sequence);
-    return probe && probe->token == token ? probe : nullptr;
+    return probe && probe->wire_t1 == wire_t1 ? probe : nullptr;
 }
 
-uint16_t Sender::issuer(uint64_t token) const {
+uint16_t Sender::issuer(uint64_t wire_t1) const {
     if (issued_.empty())
         return 0;
     for (const Format format : {Format::ntp, Format::ptp}) {
-        const Time moment = clock_.decode(token, format, issued_.back().moment());
+        const Time moment = clock_.decode(wire_t1, format, issued_.back().moment());
         const auto found = std::ranges::lower_bound(issued_, moment, {}, &Issued::moment);
         if (found != issued_.end() && found->moment() == moment)
             return found->ssid;
@@ -68,12 +68,12 @@ Sender::Match Sender::match_reply(View payload) const {
     for (const Layout* layout : layouts) {
         const Packet reply = read_packet(payload, *layout);
         // T3's place holds our T1 in a looped-back probe, and when a reflector swaps the two.
-        for (const uint64_t token : {reply.sender_timestamp, reply.timestamp}) {
+        for (const uint64_t wire_t1 : {reply.sender_timestamp, reply.timestamp}) {
             for (const bool by_ssid : {true, false}) {
-                const uint16_t ssid = by_ssid ? reply.ssid : issuer(token);
+                const uint16_t ssid = by_ssid ? reply.ssid : issuer(wire_t1);
                 const Session* const owner = find(ssid);
                 const bool loopback = owner && owner->options().loopback;
-                if (auto* probe = find(ssid, *layout, loopback ? reply.sequence : reply.sender_sequence, token))
+                if (auto* probe = find(ssid, *layout, loopback ? reply.sequence : reply.sender_sequence, wire_t1))
                     return {ssid, probe, reply};
             }
         }
@@ -90,9 +90,9 @@ Sender::Match Sender::match_probe(View payload) const {
     return {};
 }
 
-void Sender::departed(View payload, Stamp stamp) {
+void Sender::note_tx_timestamp(View payload, Stamp stamp) {
     if (const Match match = match_probe(payload); match.probe)
-        session(match.ssid).departed(*match.probe, stamp);
+        session(match.ssid).note_tx_timestamp(*match.probe, stamp);
 }
 
 std::optional<Sender::Result> Sender::bounced(View payload, Discard reason) {
@@ -102,10 +102,10 @@ std::optional<Sender::Result> Sender::bounced(View payload, Discard reason) {
     return Result{match.ssid, session(match.ssid).give_up(*match.probe, reason)};
 }
 
-void Sender::sighted(View payload, Time time, bool delivery_due) {
-    // Stacked devices each report the reply, and a duplicate may follow it. The first sighting is the true one.
+void Sender::note_rx_timestamp(View payload, Time time, bool delivery_due) {
+    // Stacked devices each report the reply, and a duplicate may follow it. The first RX timestamp is the true one.
     if (const Match match = match_reply(payload); match.probe && !match.probe->delivery_due) {
-        match.probe->sighted = time;
+        match.probe->rx_timestamp = time;
         match.probe->delivery_due = delivery_due;
     }
 }
@@ -113,8 +113,9 @@ void Sender::sighted(View payload, Time time, bool delivery_due) {
 Sender::Result Sender::receive(const Arrival& arrival) {
     const bool whole = arrival.payload.size() >= shortest_reply;
     if (const Match match = whole ? match_reply(arrival.payload) : Match{}; match.probe)
-        return {match.ssid, session(match.ssid).receive(*match.probe, match.packet, arrival, clock_, mishaps_)};
-    Result result{0, {.fate = Fate::stray, .reason = whole ? Discard::unmatched : Discard::truncated}};
+        return {match.ssid, session(match.ssid).receive(*match.probe, match.packet, arrival, clock_, faults_)};
+    Result result{0,
+                  {.result = ProbeResult::unmatched_packet, .reason = whole ? Discard::unmatched : Discard::truncated}};
     for (const Layout* layout : layouts) {
         const uint16_t ssid = read_packet(arrival.payload, *layout).ssid;
         if (find(ssid) && &find(ssid)->options().security.layout() == layout)
@@ -126,7 +127,7 @@ Sender::Result Sender::receive(const Arrival& arrival) {
 std::optional<Outcome> Sender::expire(uint16_t ssid, Time now) {
     if (session(ssid).deadline() > now)
         return std::nullopt;
-    return session(ssid).expire(mishaps_);
+    return session(ssid).expire(faults_);
 }
 
 } // namespace srpmd::stamp

@@ -13,15 +13,15 @@ constexpr int late_horizon = 3;
 /// How far a stateful reflector's count may run ahead of ours, as when probes overtake each other.
 constexpr int32_t max_reordering = 64;
 
-Outcome stray(Discard reason) {
-    return {.fate = Fate::stray, .reason = reason};
+Outcome unmatched_packet(Discard reason) {
+    return {.result = ProbeResult::unmatched_packet, .reason = reason};
 }
 
-/// A sighting with segments left may be of an earlier pass through this host, or of a duplicate.
+/// An RX timestamp with segments left may be of an earlier pass through this host, or of a duplicate.
 Stamp arrival_of(const Session::Probe& probe, Stamp delivered) {
-    const bool is_last_pass =
-        delivered.source == Source::socket && probe.sighted != never && abs(probe.sighted - delivered.time) < 1ms;
-    return probe.delivery_due || is_last_pass ? Stamp{probe.sighted, Source::ebpf} : delivered;
+    const bool is_last_pass = delivered.source == Source::socket && probe.rx_timestamp != never &&
+                              abs(probe.rx_timestamp - delivered.time) < 1ms;
+    return probe.delivery_due || is_last_pass ? Stamp{probe.rx_timestamp, Source::ebpf} : delivered;
 }
 
 } // namespace
@@ -36,11 +36,11 @@ size_t Session::resize(size_t size) {
     return template_.size();
 }
 
-Session::Probe& Session::send(Time now, uint64_t token, ErrorEstimate estimate, std::span<uint8_t> payload) {
+Session::Probe& Session::send(Time now, uint64_t wire_t1, ErrorEstimate estimate, std::span<uint8_t> payload) {
     const Probe& old = slot(next_);
     if (old.state == State::outstanding ||
-        (old.state == State::given_up && old.departed > now - late_horizon * options_.timeout &&
-         old.departed != never)) {
+        (old.state == State::given_up && old.tx_timestamp > now - late_horizon * options_.timeout &&
+         old.tx_timestamp != never)) {
         const std::vector<Probe> before = std::exchange(probes_, std::vector<Probe>(2 * probes_.size()));
         for (const Probe& probe : before)
             if (probe.state != State::unused)
@@ -48,11 +48,11 @@ Session::Probe& Session::send(Time now, uint64_t token, ErrorEstimate estimate, 
     }
     if (!payload.empty()) {
         std::copy_n(template_.data(), template_.size(), payload.data());
-        write_packet(payload, options_.security.layout(), {next_, token, estimate, ssid_});
+        write_packet(payload, options_.security.layout(), {next_, wire_t1, estimate, ssid_});
         options_.security.sign(payload);
     }
     Probe& probe = slot(next_);
-    probe = {.token = token, .sent = now, .sequence = next_++, .state = State::outstanding};
+    probe = {.wire_t1 = wire_t1, .sent = now, .sequence = next_++, .state = State::outstanding};
     return probe;
 }
 
@@ -61,48 +61,48 @@ Session::Probe* Session::find(uint32_t sequence) {
     return probe.state != State::unused && probe.sequence == sequence ? &probe : nullptr;
 }
 
-void Session::departed(Probe& probe, Stamp stamp) {
+void Session::note_tx_timestamp(Probe& probe, Stamp stamp) {
     if (probe.state != State::outstanding || stamp.time < probe.sent - 1ms || stamp.time > probe.sent + 1h)
         return;
     if (stamp.source == Source::socket && probe.source == Source::ebpf)
         return;
-    if (probe.departed == never)
-        probe.ordinal = ++departures_;
+    if (probe.tx_timestamp == never)
+        probe.ordinal = ++transmitted_;
     // Stacked devices each report the probe. The last one is the nearest to the wire.
-    probe.departed = stamp.time;
+    probe.tx_timestamp = stamp.time;
     probe.source = stamp.source;
     needs_socket_stamp_ = stamp.source == Source::socket;
 }
 
 Outcome Session::give_up(Probe& probe, Discard reason) {
     probe.state = State::given_up;
-    return {.fate = reason == Discard::none ? Fate::lost : Fate::unknown,
+    return {.result = reason == Discard::none ? ProbeResult::lost : ProbeResult::unknown,
             .reason = reason,
             .sequence = probe.sequence,
             .sent = probe.sent};
 }
 
 Outcome Session::receive(Probe& probe, const Packet& reply, const Arrival& arrival, const Clock& clock,
-                         const Mishaps& mishaps) {
+                         const LocalFaults& faults) {
     if (arrival.tapped ? probe.state != State::outstanding : std::exchange(probe.tapped, false))
-        return stray(Discard::none);
-    const Outcome outcome = judge(probe, reply, arrival, clock, mishaps);
-    probe.tapped = arrival.tapped && outcome.fate != Fate::stray;
+        return unmatched_packet(Discard::none);
+    const Outcome outcome = judge(probe, reply, arrival, clock, faults);
+    probe.tapped = arrival.tapped && outcome.result != ProbeResult::unmatched_packet;
     return outcome;
 }
 
 Outcome Session::judge(Probe& probe, const Packet& reply, const Arrival& arrival, const Clock& clock,
-                       const Mishaps& mishaps) {
+                       const LocalFaults& faults) {
     const Stamp arrived = arrival_of(probe, arrival.stamp);
     probe.delivery_due = false;
-    probe.sighted = never; // even a forgery's sighting is used up, or it would be taken for the true reply's
+    probe.rx_timestamp = never; // even a forgery's is used up, or it would be taken for the true reply's
     if (!options_.security.base_is_authentic(arrival.payload))
-        return stray(Discard::bad_hmac);
+        return unmatched_packet(Discard::bad_hmac);
     if (probe.state == State::answered)
-        return stray(Discard::duplicate);
-    const bool stepped = probe.sent <= mishaps.clock_stepped;
-    if (probe.state == State::given_up || (!stepped && arrived.time - options_.timeout > probe.departed))
-        return stray(Discard::late);
+        return unmatched_packet(Discard::duplicate);
+    const bool stepped = probe.sent <= faults.clock_stepped;
+    if (probe.state == State::given_up || (!stepped && arrived.time - options_.timeout > probe.tx_timestamp))
+        return unmatched_packet(Discard::late);
 
     Answers answers;
     const Request& request = options_.request;
@@ -113,21 +113,21 @@ Outcome Session::judge(Probe& probe, const Packet& reply, const Arrival& arrival
         // RFC 9503 section 3: U also comes from a reflector that does not know the TLV, so its address decides.
         // If it has never known it, the reply may be the right node's from another address, and so is no sign of loss.
         if (request.queries & ask_destination_node && !answers.destination_node && arrival.sender != request.endpoint)
-            return node_confirmed_ ? stray(Discard::wrong_node) : give_up(probe, Discard::wrong_node);
+            return node_confirmed_ ? unmatched_packet(Discard::wrong_node) : give_up(probe, Discard::wrong_node);
         node_confirmed_ = true;
     }
 
     probe.state = State::answered;
-    Outcome outcome{.fate = Fate::unknown, .sequence = probe.sequence, .sent = probe.sent};
+    Outcome outcome{.result = ProbeResult::unknown, .sequence = probe.sequence, .sent = probe.sent};
     if (stepped) {
         outcome.reason = Discard::clock_step;
-    } else if (probe.departed == never) {
+    } else if (probe.tx_timestamp == never) {
         needs_socket_stamp_ = true;
         outcome.reason = Discard::unstamped;
     } else if (!request.return_segments.empty() && !answers.return_path) {
         outcome.reason = Discard::return_path_refused;
     } else {
-        outcome.fate = Fate::answered;
+        outcome.result = ProbeResult::answered;
         outcome.source = probe.source == Source::ebpf ? arrived.source : Source::socket;
         outcome.ifindex = arrival.ifindex;
         outcome.same_link_confirmed = answers.return_path;
@@ -139,14 +139,14 @@ Outcome Session::judge(Probe& probe, const Packet& reply, const Arrival& arrival
 
 Discard Session::measure(Outcome& outcome, const Probe& probe, const Packet& reply, Time arrived,
                          const Clock& clock) const {
-    const Duration elapsed = arrived - probe.departed;
+    const Duration elapsed = arrived - probe.tx_timestamp;
     if (elapsed < 0ns)
         return Discard::bad_timestamps;
     if (options_.loopback) {
         outcome.round_trip = elapsed;
         return Discard::none;
     }
-    if (reply.sender_timestamp != probe.token)
+    if (reply.sender_timestamp != probe.wire_t1)
         return Discard::swapped_timestamps;
 
     const Format format = options_.reflector_format.value_or(reply.error_estimate.format());
@@ -159,7 +159,7 @@ Discard Session::measure(Outcome& outcome, const Probe& probe, const Packet& rep
         return Discard::bad_timestamps;
 
     outcome.round_trip = elapsed - held;
-    outcome.forward = clock.decode(t2, format, arrived) - probe.departed;
+    outcome.forward = clock.decode(t2, format, arrived) - probe.tx_timestamp;
     outcome.synchronized = clock.synchronized && reply.error_estimate.synchronized();
     return Discard::none;
 }
@@ -183,18 +183,18 @@ void Session::count_forward_loss(Outcome& outcome, const Probe& probe, const Pac
 Time Session::deadline() {
     for (; oldest_ != next_; ++oldest_)
         if (const Probe* probe = find(oldest_); probe && probe->state == State::outstanding)
-            return (probe->departed == never ? probe->sent : probe->departed) + options_.timeout;
+            return (probe->tx_timestamp == never ? probe->sent : probe->tx_timestamp) + options_.timeout;
     return never;
 }
 
-Outcome Session::expire(const Mishaps& mishaps) {
+Outcome Session::expire(const LocalFaults& faults) {
     Probe& probe = slot(oldest_);
-    if (probe.sent <= mishaps.clock_stepped)
+    if (probe.sent <= faults.clock_stepped)
         return give_up(probe, Discard::clock_step);
-    const bool sighted_in_time = probe.delivery_due && probe.sighted - options_.timeout <= probe.departed;
-    if (probe.sent <= mishaps.replies_dropped || sighted_in_time)
+    const bool seen_in_time = probe.delivery_due && probe.rx_timestamp - options_.timeout <= probe.tx_timestamp;
+    if (probe.sent <= faults.replies_dropped || seen_in_time)
         return give_up(probe, Discard::reply_dropped);
-    if (probe.departed != never)
+    if (probe.tx_timestamp != never)
         return give_up(probe, Discard::none);
     needs_socket_stamp_ = true;
     return give_up(probe, Discard::unstamped);

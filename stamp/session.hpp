@@ -33,7 +33,7 @@ struct Arrival {
 };
 
 /// When this host last did something that makes the probes then in flight meaningless.
-struct Mishaps {
+struct LocalFaults {
     Time replies_dropped = Time::min();
     Time clock_stepped = Time::min();
 };
@@ -43,14 +43,14 @@ public:
     struct Probe {
         /// The T1 in the packet is only close to the truth, and is never rewritten, so that it can be signed. It is
         /// unique and hard to guess, and a reply must echo it.
-        uint64_t token = 0;
+        uint64_t wire_t1 = 0;
         Time sent;
-        Time departed = never; ///< the true T1
-        Time sighted = never;  ///< the true T4 of a reply that the kernel was left to deliver
+        Time tx_timestamp = never; ///< the true T1
+        Time rx_timestamp = never; ///< the true T4 of a reply that the kernel was left to deliver
         uint32_t sequence = 0;
         uint32_t ordinal = 0; ///< among the probes that left
         Source source = Source::socket;
-        bool delivery_due = false; ///< when it was sighted, only this host could still drop it
+        bool delivery_due = false; ///< at its RX timestamp, only this host could still drop it
         bool tapped = false;       ///< a copy of its reply was taken, and the socket may still deliver that reply
         enum class State : uint8_t { unused, outstanding, answered, given_up } state = State::unused;
     };
@@ -66,25 +66,25 @@ public:
     const Answers* answers() const { return answers_.get(); }
 
     /// Starts the next probe, and writes it if `payload` is not empty.
-    Probe& send(Time now, uint64_t token, ErrorEstimate estimate, std::span<uint8_t> payload);
+    Probe& send(Time now, uint64_t wire_t1, ErrorEstimate estimate, std::span<uint8_t> payload);
     Probe* find(uint32_t sequence);
-    void departed(Probe& probe, Stamp stamp);
+    void note_tx_timestamp(Probe& probe, Stamp stamp);
     Outcome give_up(Probe& probe, Discard reason);
     /// Some probe that left was neither lost nor reflected, so the counts since the last reply do not compare.
     void restart_forward_count() { countable_ = false; }
-    /// A stray without a reason is the other copy of a tapped reply.
+    /// An unmatched packet without a reason is the other copy of a tapped reply.
     Outcome receive(Probe& probe, const Packet& reply, const Arrival& arrival, const Clock& clock,
-                    const Mishaps& mishaps);
+                    const LocalFaults& faults);
 
     /// When the oldest outstanding probe times out.
     Time deadline();
-    /// Settles that probe. Call it only after every reply that arrived before the deadline was received.
-    Outcome expire(const Mishaps& mishaps);
+    /// Completes that probe. Call it only after every reply that arrived before the deadline was received.
+    Outcome expire(const LocalFaults& faults);
 
 private:
     Probe& slot(uint32_t sequence) { return probes_[sequence & (probes_.size() - 1)]; }
     Outcome judge(Probe& probe, const Packet& reply, const Arrival& arrival, const Clock& clock,
-                  const Mishaps& mishaps);
+                  const LocalFaults& faults);
     Discard measure(Outcome& outcome, const Probe& probe, const Packet& reply, Time arrived, const Clock& clock) const;
     void count_forward_loss(Outcome& outcome, const Probe& probe, const Packet& reply);
 
@@ -98,7 +98,7 @@ private:
     bool node_confirmed_ = false; ///< the reflector has shown that it can say which node it is
     uint32_t next_;
     uint32_t oldest_; ///< no earlier probe is outstanding
-    uint32_t departures_ = 0;
+    uint32_t transmitted_ = 0;
     std::optional<Anchor> newest_answered_;
     std::vector<Probe> probes_; ///< a ring, indexed by sequence number, that doubles when it must
     Bytes template_;

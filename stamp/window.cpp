@@ -67,17 +67,17 @@ std::optional<double> Window::forward_us(const Outcome& outcome) const {
 
 void Window::add(const Outcome& outcome) {
     open_.discarded.add(outcome.reason);
-    if (outcome.fate == Fate::stray)
+    if (outcome.result == ProbeResult::unmatched_packet)
         return;
     ++open_.sent;
-    open_.lost += outcome.fate == Fate::lost;
-    open_.received += outcome.fate == Fate::answered;
+    open_.lost += outcome.result == ProbeResult::lost;
+    open_.received += outcome.result == ProbeResult::answered;
     open_.reordered += outcome.reordered;
     add_forward_loss(outcome);
     if (!open_.flows.empty()) {
         Measurement::Flow& flow = open_.flows[flow_of(outcome.sequence, options_.flows)];
-        flow.lost += outcome.fate == Fate::lost;
-        flow.answered += outcome.fate == Fate::answered;
+        flow.lost += outcome.result == ProbeResult::lost;
+        flow.answered += outcome.result == ProbeResult::answered;
         if (outcome.round_trip)
             flow.delay.add(microseconds(*outcome.round_trip));
     }
@@ -85,12 +85,12 @@ void Window::add(const Outcome& outcome) {
         add_delay(outcome);
 }
 
-/// The reply that ends an outage tells of all of it, but what earlier windows have counted as lost is not news of this
+/// The reply that ends an outage tells of all of it, but what earlier windows have counted as lost is no part of this
 /// one.
 void Window::add_forward_loss(const Outcome& outcome) {
-    if (outcome.fate == Fate::lost && newest_answered_ && precedes(*newest_answered_, outcome.sequence))
+    if (outcome.result == ProbeResult::lost && newest_answered_ && precedes(*newest_answered_, outcome.sequence))
         ++gap_lost_;
-    if (outcome.fate != Fate::answered || outcome.reordered)
+    if (outcome.result != ProbeResult::answered || outcome.reordered)
         return;
     const int64_t gap = int64_t{outcome.forward_sent} - 1;
     const int64_t old = std::min(gap_lost_earlier_, std::max<int64_t>(gap, 0));

@@ -56,7 +56,7 @@ struct Measurement {
         bool broken = false;
     };
 
-    uint32_t sent = 0; ///< probes settled in the window, whatever their fate
+    uint32_t sent = 0; ///< probes completed in the window, whatever their result
     uint32_t received = 0;
     uint32_t lost = 0;
     uint32_t reordered = 0;

@@ -33,7 +33,7 @@ bool Peer::adopt(const bgpls::Neighbor& neighbor) {
     adapted.next_hop = neighbor.next_hop;
     adapted.max_update_rate = neighbor.max_update_rate;
     adapted.nlri = neighbor.nlri;
-    adapted.content = neighbor.content;
+    adapted.advertised_metrics = neighbor.advertised_metrics;
     adapted.levels = neighbor.levels;
     if (adapted != neighbor)
         return false;
@@ -205,9 +205,9 @@ Time Peer::produce(Time time) {
 }
 
 void Peer::advance(Side side, SessionState state) {
-    const bool news = peering_.advanced(side, state, now());
+    const bool trigger = peering_.advanced(side, state, now());
     timer_.at(peering_.deadline());
-    if (news)
+    if (trigger)
         report(peering_.state(), "");
 }
 
@@ -218,9 +218,9 @@ void Peer::end(Side side, const std::string& reason) {
         queue_.reset();
         inbound_.reset();
     }
-    const bool news = peering_.ended(side, reason, now());
+    const bool trigger = peering_.ended(side, reason, now());
     timer_.at(peering_.deadline());
-    if (news)
+    if (trigger)
         report(peering_.state(), reason);
 }
 

@@ -55,13 +55,13 @@ std::optional<uint64_t> SequenceFile::next(uint64_t floor) {
     if (floor >= ceiling_) {
         if (const int error = floor < UINT64_MAX - numbers_a_write ? store(floor + numbers_a_write) : EOVERFLOW) {
             const std::string cause = fmt::format("cannot write {}: {}", path(), error_text(error));
-            if (std::exchange(trouble_, cause) != cause)
+            if (std::exchange(last_error_, cause) != cause)
                 log::warning("{}; BGP-LS-SPF routes are withheld until it can be", cause);
             return std::nullopt;
         }
         ceiling_ = floor + numbers_a_write;
     }
-    trouble_.clear();
+    last_error_.clear();
     return last_ = floor + 1;
 }
 

@@ -17,7 +17,7 @@ public:
     /// Above `floor` and all earlier ones; none while the file cannot be written.
     std::optional<uint64_t> next(uint64_t floor);
     /// Why the last call gave none; empty if it gave one.
-    const std::string& trouble() const { return trouble_; }
+    const std::string& down_reason() const { return last_error_; }
 
 private:
     std::string path() const { return folder_ + "/sequence"; }
@@ -26,7 +26,7 @@ private:
     std::string folder_;
     uint64_t ceiling_ = 0;
     uint64_t last_ = 0;
-    std::string trouble_;
+    std::string last_error_;
 };
 
 } // namespace srpmd

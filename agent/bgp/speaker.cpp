@@ -174,7 +174,7 @@ void Speaker::shut_down(std::function<void()> done) {
 SpeakerStatus Speaker::status() const {
     SpeakerStatus status{.routes_originated = state_->context.table.routes().size(),
                          .updates = state_->context.updates,
-                         .spf_withheld = state_->numbers && !state_->numbers->trouble().empty()};
+                         .spf_withheld = state_->numbers && !state_->numbers->down_reason().empty()};
     for (const auto& peer : state_->peers)
         status.neighbors.push_back(peer->status());
     return status;

@@ -11,7 +11,7 @@ namespace srpmd::cli {
 Flag control_socket_flag();
 std::string control_socket(const Arguments& arguments);
 
-/// Returns the daemon's answer. Throws BadInput or Failure with its objection, and Failure if it cannot be asked.
+/// Returns the daemon's answer. Throws BadInput or Failure with its error, and Failure if it cannot be asked.
 std::string ask(const std::string& socket, const control::Request& request);
 
 /// A list or a link in brief, as `show sessions --json` gives it.
@@ -22,7 +22,7 @@ struct Summary {
     std::optional<double> delay_us;
     std::optional<double> variation_us;
     std::optional<double> loss_percent;
-    std::string trouble;
+    std::string down_reason;
     std::string remark;
 };
 

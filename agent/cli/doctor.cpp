@@ -228,15 +228,15 @@ void Doctor::check_routes(const std::string& socket) {
     size_t all = 0;
     size_t failed = 0;
     std::set<std::string> judged;
-    const auto judge = [&](const std::string& name, const std::string& trouble) {
+    const auto judge = [&](const std::string& name, const std::string& down_reason) {
         ++all;
         judged.insert(name);
-        if (!trouble.empty() && ++failed <= most_shown)
-            note(Level::problem, "routes", fmt::format("{}: {}", name, trouble));
+        if (!down_reason.empty() && ++failed <= most_shown)
+            note(Level::problem, "routes", fmt::format("{}: {}", name, down_reason));
     };
     const auto resolve = [&](const std::string& name, const forwarding::Target& target) {
-        const auto ways = forwarding::resolve(network_, target, {config_.sources});
-        judge(name, ways ? "" : ways.error());
+        const auto paths = forwarding::resolve(network_, target, {config_.sources});
+        judge(name, paths ? "" : paths.error());
     };
     for (const config::CandidatePath& path : config_.paths)
         for (size_t place = 0; place < path.lists.size(); ++place)
@@ -246,7 +246,7 @@ void Doctor::check_routes(const std::string& socket) {
     if (daemon_runs_ && (all == 0 || config_.discovers()))
         for (const Summary& session : ask_sessions(socket, ""))
             if (!judged.contains(session.name))
-                judge(session.name, session.trouble);
+                judge(session.name, session.down_reason);
 
     if (failed > 0)
         note(Level::problem, "routes", fmt::format("{} of {} lists cannot be probed", failed, all),

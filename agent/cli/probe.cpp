@@ -98,8 +98,8 @@ public:
             datapath_->attach({});
         id_ = prober_.open(*this);
         prober_.stop_after(id_, left_);
-        if (const std::string& trouble = prober_.report(id_).trouble; !trouble.empty())
-            throw Failure(trouble);
+        if (const std::string& down_reason = prober_.report(id_).down_reason; !down_reason.empty())
+            throw Failure(down_reason);
     }
 
     /// Returns whether any probe was answered.
@@ -112,9 +112,9 @@ public:
 
 private:
     forwarding::Target target() const override { return target_; }
-    void settled(const stamp::Outcome& outcome, Time) override {
+    void completed(const stamp::Outcome& outcome, Time) override {
         print_now(report_.add(outcome, clock_.get()));
-        if (outcome.fate != stamp::Fate::stray && --left_ == 0)
+        if (outcome.result != stamp::ProbeResult::unmatched_packet && --left_ == 0)
             loop_.stop();
     }
     void resolution_changed() override {}

@@ -11,8 +11,8 @@
 namespace srpmd::cli {
 namespace {
 
-using stamp::Fate;
 using stamp::Measurement;
+using stamp::ProbeResult;
 using telemetry::JsonWriter;
 
 std::string describe_way(const forwarding::Target& target) {
@@ -59,27 +59,29 @@ std::string ProbeReport::heading(stamp::Source timestamps) const {
 
 std::string ProbeReport::add(const stamp::Outcome& outcome, const stamp::Clock& clock) {
     window_.add(outcome);
-    const bool stray = outcome.fate == Fate::stray;
+    const bool unmatched_packet = outcome.result == ProbeResult::unmatched_packet;
     const bool discarded = outcome.reason != stamp::Discard::none;
-    const bool in_sweep = options_.flows > 1 && !stray;
+    const bool in_sweep = options_.flows > 1 && !unmatched_packet;
     const uint32_t flow = stamp::flow_of(outcome.sequence, options_.flows);
     if (json_) {
         JsonWriter out;
-        out.open('{').field("time", clock.wall(stray ? now() : outcome.sent)).field("event", stray ? "stray" : "probe");
-        if (!stray)
+        out.open('{')
+            .field("time", clock.wall(unmatched_packet ? now() : outcome.sent))
+            .field("event", unmatched_packet ? "stray" : "probe");
+        if (!unmatched_packet)
             out.field("seq", outcome.sequence);
         if (in_sweep)
             out.field("flow", flow);
         if (outcome.round_trip)
             out.field("rtt_us", microseconds(*outcome.round_trip)).field("forward_us", window_.forward_us(outcome));
-        else if (outcome.fate == Fate::lost)
+        else if (outcome.result == ProbeResult::lost)
             out.field("rtt_us", nullptr);
         if (discarded)
             out.field("discarded", describe(outcome.reason).name);
         return out.close('}').line();
     }
 
-    std::string line = stray ? "discarded" : fmt::format("seq={}", outcome.sequence);
+    std::string line = unmatched_packet ? "discarded" : fmt::format("seq={}", outcome.sequence);
     if (in_sweep)
         line += fmt::format(" flow={}", flow);
     if (outcome.round_trip) {
@@ -87,7 +89,7 @@ std::string ProbeReport::add(const stamp::Outcome& outcome, const stamp::Clock& 
         if (const auto forward = window_.forward_us(outcome))
             line += fmt::format(" forward={:.3f}ms", *forward / 1e3);
     }
-    if (outcome.fate == Fate::lost)
+    if (outcome.result == ProbeResult::lost)
         line += " lost";
     if (discarded)
         line += fmt::format(" {}: {}", describe(outcome.reason).name, describe(outcome.reason).explanation);

@@ -16,7 +16,7 @@ struct Figure {
     bool operator==(const Figure&) const = default;
 };
 
-/// When a change in utilization is worth telling.
+/// When a change in utilization is worth advertising.
 struct BandwidthThresholds {
     double relative = 10; ///< percent, of the utilized or of the available bandwidth
     double absolute = 1e6;
@@ -44,8 +44,8 @@ struct Link {
     Figure<double> loss_percent;
     BandwidthThresholds thresholds;
 
-    unsigned content = 0;    ///< those of TLVs 1114 to 1117 that `advertise` allows
-    SharedSettings settings; ///< its `content` is those of them that are measured
+    unsigned advertised_metrics = 0; ///< those of TLVs 1114 to 1117 that `advertise` allows
+    SharedSettings settings;         ///< its `advertised_metrics` is those of them that are measured
 
     bool operator==(const Link&) const = default;
     bool probed() const {

@@ -60,7 +60,7 @@ struct Settings {
     double min_loss_change = 0.5;
     std::optional<double> accelerated_threshold = 20;
     std::array<std::optional<Bounds>, stamp::metrics.size()> anomaly; ///< by stamp::Metric
-    unsigned content = bgpls::all_content & ~bgpls::list_metric;
+    unsigned advertised_metrics = bgpls::all_metrics & ~bgpls::list_metric;
     unsigned levels = bgpls::all_levels;
 
     bool operator==(const Settings&) const = default;

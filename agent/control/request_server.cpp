@@ -7,7 +7,7 @@
 namespace srpmd::control {
 namespace {
 
-constexpr size_t octets_a_turn = 256 << 10; ///< then the loop gets on with its other work
+constexpr size_t octets_at_a_time = 256 << 10; ///< then the loop gets on with its other work
 
 } // namespace
 
@@ -145,11 +145,12 @@ void RequestServer::State::answer(Id id, Answer answer) {
 void RequestServer::State::write(Id id) {
     Connection& connection = connections.at(id);
     const auto& [head, body] = connection.answer;
-    for (const size_t stop = std::min(connection.answer_size(), connection.sent + octets_a_turn);
+    for (const size_t stop = std::min(connection.answer_size(), connection.sent + octets_at_a_time);
          connection.sent < stop;) {
-        const std::string_view part = connection.sent < head.size()
-                                          ? std::string_view(head).substr(connection.sent)
-                                          : std::string_view(body).substr(connection.sent - head.size(), octets_a_turn);
+        const std::string_view part =
+            connection.sent < head.size()
+                ? std::string_view(head).substr(connection.sent)
+                : std::string_view(body).substr(connection.sent - head.size(), octets_at_a_time);
         const ssize_t size = send(connection.socket.get(), part.data(), part.size(), MSG_NOSIGNAL);
         if (size < 0 && errno != EAGAIN && errno != EINTR)
             return close(id);

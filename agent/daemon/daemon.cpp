@@ -100,8 +100,8 @@ private:
         loop_,
         network_,
         prober_,
-        {[this](const std::string& source, config::CandidatePath path) { table_.offer(source, std::move(path)); },
-         [this](const std::string& source, const bgpls::PathKey& key) { table_.retract(source, key); }}};
+        {[this](const std::string& source, config::CandidatePath path) { table_.add(source, std::move(path)); },
+         [this](const std::string& source, const bgpls::PathKey& key) { table_.withdraw(source, key); }}};
     Speaker speaker_;
     policy::Table table_{loop_, pipeline_, speaker_};
     link::Links links_{loop_, network_, pipeline_, speaker_};
@@ -137,7 +137,7 @@ Daemon::Daemon(const Arguments& arguments, Config config)
     apply(std::move(config), std::move(acquired));
     if (watchdog_interval())
         watchdog_.after(0s);
-    table_.when_settled([] {
+    table_.when_reconciled([] {
         malloc_trim(0); // the file's parse tree
         notify("READY=1");
     });
@@ -240,7 +240,7 @@ void Daemon::load_again() {
             return end_reload(error.what(), askers);
         }
         apply(std::move(**loaded), std::move(acquired));
-        table_.when_settled([this, askers] { end_reload("", askers); });
+        table_.when_reconciled([this, askers] { end_reload("", askers); });
     });
 }
 

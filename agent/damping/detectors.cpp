@@ -98,7 +98,7 @@ Directions Peak::judged(const stamp::Measurement& window, const Settings& settin
 }
 
 bool LossDetector::add(const stamp::Outcome& outcome, const Samples& level, const Settings& settings) {
-    const bool lost = outcome.fate == stamp::Fate::lost;
+    const bool lost = outcome.result == stamp::ProbeResult::lost;
     if (episodes_ == 0) {
         // The loss that starts the count is left out of it, or the ratio would come out too high.
         if (lost && !level.empty()) {
@@ -124,7 +124,7 @@ bool LossDetector::add(const stamp::Outcome& outcome, const Samples& level, cons
     if (std::exchange(last_lost_, outcome.sequence) == outcome.sequence - 1)
         return false;
     return ++episodes_ >= enough_episodes && age >= sustained_time && round_trip().mean() > bound &&
-           is_news(stamp::loss, level, round_trip(), settings);
+           is_significant(stamp::loss, level, round_trip(), settings);
 }
 
 Directions LossDetector::level(const Settings& settings) const {

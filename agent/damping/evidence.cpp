@@ -57,7 +57,7 @@ bool stands_out(Metric metric, const Samples& level, const Samples& samples, con
     return std::abs(samples.mean() - level.mean()) >= margin + standard_errors * error;
 }
 
-bool is_news(Metric metric, const Samples& level, const Samples& samples, const Settings& settings) {
+bool is_significant(Metric metric, const Samples& level, const Samples& samples, const Settings& settings) {
     return std::abs(change(metric, level, samples, settings)) > 1 && stands_out(metric, level, samples, settings);
 }
 

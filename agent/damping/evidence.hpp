@@ -24,9 +24,9 @@ double change(Metric metric, const Samples& level, const Samples& samples, const
 bool stands_out(Metric metric, const Samples& level, const Samples& samples, const Settings& settings);
 
 /// Both of the above.
-bool is_news(Metric metric, const Samples& level, const Samples& samples, const Settings& settings);
+bool is_significant(Metric metric, const Samples& level, const Samples& samples, const Settings& settings);
 
-/// The value past which bad news does not wait; infinite when `accelerated-threshold` is off.
+/// The value past which a change for the worse does not wait; infinite when `accelerated-threshold` is off.
 double urgent_above(Metric metric, double level, const Settings& settings);
 
 } // namespace srpmd::damping

@@ -19,36 +19,37 @@ bool has_forward_loss(const Settings& settings) {
 
 } // namespace
 
-List::List(config::SharedSettings settings, unsigned route_content)
+List::List(config::SharedSettings settings, unsigned route_metrics)
     : settings_(std::move(settings)),
-      content_(settings_->content | route_content),
+      advertised_metrics_(settings_->advertised_metrics | route_metrics),
       window_(window_options(*settings_)) {
-    told_.performance.content = settings_->content;
+    advertised_.performance.advertised_metrics = settings_->advertised_metrics;
 }
 
-void List::configure(config::SharedSettings settings, unsigned route_content, Time now) {
+void List::configure(config::SharedSettings settings, unsigned route_metrics, Time now) {
     const config::SharedSettings former = std::exchange(settings_, std::move(settings));
-    const Told before = current();
+    const Advertised before = current();
     if (window_options(*former) != window_options(*settings_)) {
         window_ = stamp::Window(window_options(*settings_));
         peak_ = {};
-        for (Gauge& gauge : gauges_)
-            gauge.forget(stamp::forward);
+        for (MetricDamper& damper : dampers_)
+            damper.forget(stamp::forward);
     }
     if (span_.end != never && former->window != settings_->window)
         span_.end = std::max(now, span_.start + settings_->window);
-    for (Gauge& gauge : gauges_)
-        gauge.configure(*settings_);
+    for (MetricDamper& damper : dampers_)
+        damper.configure(*settings_);
     watch();
-    const unsigned content = settings_->content | route_content;
-    if (std::exchange(content_, content) != content || current() != before)
-        told_ = current();
-    told_.performance.content = settings_->content;
+    const unsigned advertised_metrics = settings_->advertised_metrics | route_metrics;
+    if (std::exchange(advertised_metrics_, advertised_metrics) != advertised_metrics || current() != before)
+        advertised_ = current();
+    advertised_.performance.advertised_metrics = settings_->advertised_metrics;
 }
 
-News List::add(const stamp::Outcome& outcome, Time now) {
+Trigger List::add(const stamp::Outcome& outcome, Time now) {
     window_.add(outcome);
-    if (outcome.fate == stamp::Fate::stray) // counted, but what others send must not move our timers
+    if (outcome.result ==
+        stamp::ProbeResult::unmatched_packet) // counted, but what others send must not move our timers
         return {};
     if (span_.end == never) {
         span_ = {now, now + settings_->window};
@@ -58,76 +59,79 @@ News List::add(const stamp::Outcome& outcome, Time now) {
     skipped_ |= std::exchange(awaited_, outcome.sequence + 1) != outcome.sequence;
     window_is_empty_ = false;
 
-    if (!pulse_.add(outcome, now, *settings_) || pulse_.state() == Pulse::State::up)
+    if (!liveness_.add(outcome, now, *settings_) || liveness_.state() == LivenessDetector::State::up)
         return detect(outcome);
-    const Standing standing = pulse_.state() == Pulse::State::dead ? Standing::dead : Standing::unrouted;
-    if (standing == standing_)
+    const AdvertisedState advertised_state =
+        liveness_.state() == LivenessDetector::State::dead ? AdvertisedState::dead : AdvertisedState::unrouted;
+    if (advertised_state == advertised_state_)
         return {};
-    stand(standing);
+    enter(advertised_state);
     return Reason::liveness;
 }
 
-News List::detect(const stamp::Outcome& outcome) {
-    if (outcome.fate != stamp::Fate::answered && outcome.fate != stamp::Fate::lost)
+Trigger List::detect(const stamp::Outcome& outcome) {
+    if (outcome.result != stamp::ProbeResult::answered && outcome.result != stamp::ProbeResult::lost)
         return {};
     heard_ = span_.end;
-    News news;
+    Trigger trigger;
     if (outcome.round_trip) {
         const Delays delays{static_cast<float>(microseconds(*outcome.round_trip)),
                             static_cast<float>(window_.forward_us(outcome).value_or(NAN))};
         peak_.add(delays, outcome.sent);
         if (step_.add(delays, outcome.sent)) {
-            news = if_carried(stamp::delay, gauges_[stamp::delay].jump(step_.level(*settings_), *settings_));
+            trigger = if_carried(stamp::delay, dampers_[stamp::delay].jump(step_.level(*settings_), *settings_));
             step_ = {};
             watch();
         }
     }
-    if (Gauge& gauge = gauges_[stamp::loss]; loss_.add(outcome, gauge.level()[round_trip], *settings_)) {
-        news = gravest(news, if_carried(stamp::loss, gauge.jump(loss_.level(*settings_), *settings_)));
+    if (MetricDamper& damper = dampers_[stamp::loss]; loss_.add(outcome, damper.level()[round_trip], *settings_)) {
+        trigger = highest_priority(trigger, if_carried(stamp::loss, damper.jump(loss_.level(*settings_), *settings_)));
         loss_ = {};
     }
-    return news;
+    return trigger;
 }
 
-News List::close_window() {
+Trigger List::close_window() {
     const Span span = std::exchange(span_, {span_.end, span_.end + settings_->window});
     const bool was_empty = std::exchange(window_is_empty_, true);
-    News news;
+    Trigger trigger;
     if (!was_empty) {
         last_window_ = window_.close();
-        news = judge(*last_window_, span);
+        trigger = judge(*last_window_, span);
     }
-    news = gravest(news, expire(span.end));
+    trigger = highest_priority(trigger, expire(span.end));
     peak_ = {};
     watch();
-    if (was_empty && (standing_ == Standing::unmeasured || standing_ == Standing::unrouted))
+    if (was_empty &&
+        (advertised_state_ == AdvertisedState::unmeasured || advertised_state_ == AdvertisedState::unrouted))
         span_ = {never, never}; // nothing is left that could go stale
-    return news;
+    return trigger;
 }
 
-News List::judge(const stamp::Measurement& window, Span span) {
+Trigger List::judge(const stamp::Measurement& window, Span span) {
     Values values = window.values;
     values[stamp::delay] = peak_.judged(window, *settings_);
 
-    News news;
-    if (standing_ == Standing::measured) {
+    Trigger trigger;
+    if (advertised_state_ == AdvertisedState::measured) {
         for (const Metric metric : stamp::metrics) {
-            Gauge& gauge = gauges_[metric];
-            const News urgent = gauge.judge(values[metric], span.end, *settings_);
+            MetricDamper& damper = dampers_[metric];
+            const Trigger urgent = damper.judge(values[metric], span.end, *settings_);
             if (urgent && metric == stamp::loss)
                 loss_ = {};
-            news = gravest(news, if_carried(metric, urgent));
-            if (!if_carried(metric, gauge.waiting()))
-                gauge.release();
+            trigger = highest_priority(trigger, if_carried(metric, urgent));
+            if (!if_carried(metric, damper.waiting()))
+                damper.release();
         }
-    } else if (pulse_.state() == Pulse::State::up && window.received > 0 && pulse_.troubled() < span.start &&
-               (standing_ == Standing::unmeasured ? !hides_loss(span) : returns_at() <= span.end)) {
-        news = standing_ == Standing::unmeasured ? Reason::first : Reason::liveness;
-        standing_ = Standing::measured;
+    } else if (liveness_.state() == LivenessDetector::State::up && window.received > 0 &&
+               liveness_.last_down() < span.start &&
+               (advertised_state_ == AdvertisedState::unmeasured ? !hides_loss(span) : returns_at() <= span.end)) {
+        trigger = advertised_state_ == AdvertisedState::unmeasured ? Reason::first : Reason::liveness;
+        advertised_state_ = AdvertisedState::measured;
         for (const Metric metric : stamp::metrics)
-            gauges_[metric].start(values[metric], span.end, *settings_);
+            dampers_[metric].start(values[metric], span.end, *settings_);
     }
-    return news;
+    return trigger;
 }
 
 /// A loss is known a timeout later than a reply, so the earliest windows hold more than their share of replies. That
@@ -137,90 +141,91 @@ bool List::hides_loss(Span span) const {
     return skipped_ && span.start < began_ + timeout && settings_->window < 10 * timeout;
 }
 
-News List::expire(Time now) {
+Trigger List::expire(Time now) {
     // Long enough for liveness to speak first, if the cause is that the list has died.
     const config::Probing& probing = settings_->probing;
-    const Duration probes =
-        std::max(settings_->liveness_multiplier, probing.ecmp_sweep) * std::max(probing.interval, pulse_.pace());
+    const Duration probes = std::max(settings_->liveness_multiplier, probing.ecmp_sweep) *
+                            std::max(probing.interval, liveness_.seen_interval());
     const Time cutoff = now - std::max(settings_->window, probes + probing.timeout);
 
-    if (heard_ <= cutoff && pulse_.state() != Pulse::State::unrouted) {
-        pulse_.forget();
-        if (standing_ == Standing::unmeasured)
+    if (heard_ <= cutoff && liveness_.state() != LivenessDetector::State::unrouted) {
+        liveness_.forget();
+        if (advertised_state_ == AdvertisedState::unmeasured)
             return {};
-        stand(Standing::unmeasured);
+        enter(AdvertisedState::unmeasured);
         return Reason::liveness;
     }
-    News news;
+    Trigger trigger;
     for (const Metric metric : stamp::metrics)
-        if (gauges_[metric].expire(cutoff))
-            news = gravest(news, if_carried(metric, Reason::accelerated));
-    return news;
+        if (dampers_[metric].expire(cutoff))
+            trigger = highest_priority(trigger, if_carried(metric, Reason::accelerated));
+    return trigger;
 }
 
-void List::stand(Standing standing) {
-    standing_ = standing;
+void List::enter(AdvertisedState advertised_state) {
+    advertised_state_ = advertised_state;
     heard_ = span_.end;
-    for (Gauge& gauge : gauges_)
+    for (MetricDamper& damper : dampers_)
         for (const stamp::Direction direction : directions)
-            gauge.forget(direction);
+            damper.forget(direction);
     loss_ = {};
     step_ = {};
 }
 
 void List::watch() {
-    step_.watch(step_above(gauges_[stamp::delay].level()[round_trip], gauges_[stamp::variation].level()[round_trip],
+    step_.watch(step_above(dampers_[stamp::delay].level()[round_trip], dampers_[stamp::variation].level()[round_trip],
                            *settings_));
 }
 
-News List::if_carried(Metric metric, News news) const {
+Trigger List::if_carried(Metric metric, Trigger trigger) const {
     using namespace bgpls;
     constexpr std::array<unsigned, stamp::metrics.size()> carriers{
         delay | min_max_delay | rt_delay | rt_min_max_delay | list_metric, variation | rt_variation, loss | rt_loss};
-    return content_ & carriers[metric] ? news : std::nullopt;
+    return advertised_metrics_ & carriers[metric] ? trigger : std::nullopt;
 }
 
-News List::waiting() const {
-    News news;
-    for (const Gauge& gauge : gauges_)
-        news = gravest(news, gauge.waiting());
-    return news;
+Trigger List::waiting() const {
+    Trigger trigger;
+    for (const MetricDamper& damper : dampers_)
+        trigger = highest_priority(trigger, damper.waiting());
+    return trigger;
 }
 
 void List::publish() {
-    for (Gauge& gauge : gauges_)
-        gauge.release();
+    for (MetricDamper& damper : dampers_)
+        damper.release();
     watch();
-    told_ = current();
+    advertised_ = current();
 }
 
-List::Told List::current() const {
+List::Advertised List::current() const {
     Values values{};
     for (const Metric metric : stamp::metrics)
-        values[metric] = gauges_[metric].level();
-    const bool dead = standing_ == Standing::dead;
+        values[metric] = dampers_[metric].level();
+    const bool dead = advertised_state_ == AdvertisedState::dead;
     if (dead)
         values[stamp::loss] = {Samples::of_loss(1, 100), Samples::of_loss(has_forward_loss(*settings_) ? 1 : 0, 100)};
 
-    Told told{standing_, performance_of(values)};
-    told.performance.content = settings_->content;
+    Advertised advertised{advertised_state_, performance_of(values)};
+    advertised.performance.advertised_metrics = settings_->advertised_metrics;
     for (const Metric metric : stamp::metrics)
         for (const stamp::Direction direction : directions)
-            if (dead || gauges_[metric].anomalous(direction))
-                flag(told.performance, metric, direction);
-    return told;
+            if (dead || dampers_[metric].anomalous(direction))
+                flag(advertised.performance, metric, direction);
+    return advertised;
 }
 
 Time List::returns_at() const {
-    if (pulse_.state() != Pulse::State::up || standing_ == Standing::measured || standing_ == Standing::unmeasured)
+    if (liveness_.state() != LivenessDetector::State::up || advertised_state_ == AdvertisedState::measured ||
+        advertised_state_ == AdvertisedState::unmeasured)
         return never;
-    return pulse_.troubled() + (pulse_.relapsed() ? settings_->advertise_interval : settings_->window);
+    return liveness_.last_down() + (liveness_.flapping() ? settings_->advertise_interval : settings_->window);
 }
 
 Time List::proven_at() const {
     Time time = never;
-    for (const Gauge& gauge : gauges_)
-        time = std::min(time, gauge.proven_at(*settings_));
+    for (const MetricDamper& damper : dampers_)
+        time = std::min(time, damper.proven_at(*settings_));
     return time;
 }
 

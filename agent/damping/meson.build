@@ -1,4 +1,4 @@
-uses = ['wire', 'stamp', 'bgpls', 'config']
+uses = ['stamp', 'bgpls', 'config']
 libraries = []
-sources = ['detectors.cpp', 'evidence.cpp', 'gauge.cpp', 'list.cpp', 'pulse.cpp', 'rollup.cpp', 'route.cpp',
+sources = ['detectors.cpp', 'evidence.cpp', 'list.cpp', 'liveness.cpp', 'metric_damper.cpp', 'rollup.cpp', 'route.cpp',
   'utilization.cpp']

@@ -25,10 +25,10 @@ constexpr bool is_urgent(Reason reason) {
 }
 
 /// A reason to advertise, or none.
-using News = std::optional<Reason>;
+using Trigger = std::optional<Reason>;
 
-/// An advertisement that has several reasons is named after the gravest.
-inline News gravest(News a, News b) {
+/// An advertisement that has several reasons is named after the one of highest priority.
+inline Trigger highest_priority(Trigger a, Trigger b) {
     using enum Reason;
     constexpr std::array rising{periodic, anomaly_cleared, config, first, accelerated, anomaly, liveness};
     if (!a || !b)

@@ -20,38 +20,38 @@ constexpr std::array a_bits{&Metrics::delay_anomalous, &Metrics::variation_anoma
 Performance performance_of(const Values& values) {
     Performance performance;
     for (const stamp::Direction direction : directions) {
-        Metrics& way = performance.*ways[direction];
+        Metrics& metrics = performance.*ways[direction];
         for (const Metric metric : stamp::metrics)
             if (!values[metric][direction].empty())
-                way.*means[metric] = values[metric][direction].mean();
+                metrics.*means[metric] = values[metric][direction].mean();
         if (const Samples& delay = values[stamp::delay][direction]; !delay.empty()) {
-            way.delay_us = std::clamp<double>(delay.mean(), delay.min, delay.max); // against rounding
-            way.min_us = delay.min;
-            way.max_us = delay.max;
+            metrics.delay_us = std::clamp<double>(delay.mean(), delay.min, delay.max); // against rounding
+            metrics.min_us = delay.min;
+            metrics.max_us = delay.max;
         }
     }
     return performance;
 }
 
 void flag(Performance& performance, Metric metric, stamp::Direction direction) {
-    Metrics& way = performance.*ways[direction];
-    way.*a_bits[metric] = (way.*means[metric]).has_value();
+    Metrics& metrics = performance.*ways[direction];
+    metrics.*a_bits[metric] = (metrics.*means[metric]).has_value();
 }
 
 void Rollup::add(uint32_t weight, const Performance& list, bool dead) {
     if (weight == 0)
         return;
     for (const stamp::Direction direction : directions) {
-        const Metrics& way = list.*ways[direction];
+        const Metrics& metrics = list.*ways[direction];
         for (const Metric metric : stamp::metrics) {
-            if (const auto& mean = way.*means[metric])
+            if (const auto& mean = metrics.*means[metric])
                 sums_[metric][direction].merge({.count = static_cast<double>(weight),
                                                 .sum = weight * *mean,
-                                                .min = static_cast<float>(metric == stamp::delay ? *way.min_us : 0),
-                                                .max = static_cast<float>(metric == stamp::delay ? *way.max_us : 0)});
+                                                .min = static_cast<float>(metric == stamp::delay ? *metrics.min_us : 0),
+                                                .max = static_cast<float>(metric == stamp::delay ? *metrics.max_us : 0)});
             else if (!dead || metric == stamp::loss)
                 missing_[metric][direction] = true;
-            anomalous_[metric][direction] |= way.*a_bits[metric];
+            anomalous_[metric][direction] |= metrics.*a_bits[metric];
         }
     }
 }

@@ -10,7 +10,7 @@
 namespace srpmd::damping {
 namespace {
 
-using Standing = List::Standing;
+using AdvertisedState = List::AdvertisedState;
 
 /// RFC 8570 section 7.
 constexpr Duration least_spacing = 1s;
@@ -35,9 +35,9 @@ struct Route::State {
 
     void close_window();
     void roll_up();
-    void owe(Reason reason, const List& list, Time now);
+    void add_pending(Reason reason, const List& list, Time now);
     void decide(Time now);
-    bgpls::Performance told() const;
+    bgpls::Performance advertised() const;
 
     Owner& owner;
     Observer& observer;
@@ -46,11 +46,11 @@ struct Route::State {
     std::priority_queue<WindowEnd, std::vector<WindowEnd>, std::greater<>> window_ends;
     size_t stale = 0; ///< the lists with a weight that are not fresh
 
-    News owed;
-    bool reconfigured = false; ///< told() has changed since the last decision
+    Trigger pending;
+    bool reconfigured = false; ///< advertised() has changed since the last decision
     bool deferred = false;     ///< the review was put off
-    Time urgent = never;       ///< when to decide what is owed
-    Time review = never;       ///< when to look for news that waits for advertise-interval
+    Time urgent = never;       ///< when to decide what is pending
+    Time review = never;       ///< when to look for a trigger that waits for advertise-interval
     std::optional<std::pair<Time, Reason>> last;
 };
 
@@ -60,11 +60,11 @@ void Route::State::close_window() {
     WeightedList& entry = entries[index];
     List& list = entry.list;
     const bool measured = !list.window_is_empty();
-    const News news = list.close_window();
+    const Trigger trigger = list.close_window();
     if (list.window_end() != never)
         window_ends.emplace(list.window_end(), index);
-    if (news)
-        owe(*news, list, now);
+    if (trigger)
+        add_pending(*trigger, list, now);
     if (list.waiting())
         review = std::min(review, not_before(now, settings->advertise_interval));
     if (!measured)
@@ -89,31 +89,32 @@ void Route::State::roll_up() {
         sum.discarded.merge(window.discarded);
         if (window.source && sum.source != stamp::Source::socket)
             sum.source = window.source;
-        if (entry.keeps_share || entry.list.pulse().state() != Pulse::State::unrouted)
+        if (entry.keeps_share || entry.list.liveness().state() != LivenessDetector::State::unrouted)
             rollup.add(entry.weight, performance_of(window.values), window.received == 0 && window.lost > 0);
     }
     sum.values = rollup.values();
     observer.rolled_up(sum);
 }
 
-void Route::State::owe(Reason reason, const List& list, Time now) {
+void Route::State::add_pending(Reason reason, const List& list, Time now) {
     // The lists' windows end a probe apart, or a timeout for one that began with a loss. One update can hold them all.
     const auto expected = [](const WeightedList& entry) {
-        return entry.weight > 0 && entry.list.standing() == Standing::unmeasured;
+        return entry.weight > 0 && entry.list.advertised_state() == AdvertisedState::unmeasured;
     };
     if (reason == Reason::first && std::any_of(entries.rbegin(), entries.rend(), expected))
-        now += std::max(list.settings().probing.interval, list.pulse().pace()) + list.settings().probing.timeout;
-    owed = gravest(owed, reason);
+        now += std::max(list.settings().probing.interval, list.liveness().seen_interval()) +
+               list.settings().probing.timeout;
+    pending = highest_priority(pending, reason);
     urgent = std::min(urgent, not_before(now, least_spacing));
 }
 
 void Route::State::decide(Time now) {
-    const bool may_defer = !std::exchange(deferred, false) && !owed;
-    News reason = std::exchange(owed, std::nullopt);
+    const bool may_defer = !std::exchange(deferred, false) && !pending;
+    Trigger reason = std::exchange(pending, std::nullopt);
     urgent = review = never;
     for (const WeightedList& entry : entries)
-        reason = gravest(reason, entry.list.waiting());
-    if (!reason) // the news that was waiting is no longer true
+        reason = highest_priority(reason, entry.list.waiting());
+    if (!reason) // the change that was waiting has gone
         return;
     // What has waited for so long can wait a second more, rather than keep a step waiting for that second.
     const auto rising = [](const WeightedList& entry) { return entry.list.rising(); };
@@ -123,27 +124,28 @@ void Route::State::decide(Time now) {
         return;
     }
 
-    const bgpls::Performance path_before = told();
+    const bgpls::Performance path_before = advertised();
     bool changed = std::exchange(reconfigured, false);
     for (WeightedList& entry : entries) {
-        const bgpls::Performance before = entry.list.told().performance;
+        const bgpls::Performance before = entry.list.advertised().performance;
         entry.list.publish();
-        changed |= entry.list.told().performance != before;
+        changed |= entry.list.advertised().performance != before;
     }
-    if (!changed && told() == path_before)
+    if (!changed && advertised() == path_before)
         return;
     last = {now, *reason};
     owner.decided(*reason);
 }
 
-bgpls::Performance Route::State::told() const {
+bgpls::Performance Route::State::advertised() const {
     Rollup rollup;
     for (const WeightedList& entry : entries)
-        if (const List::Told& list = entry.list.told(); entry.keeps_share || list.standing != Standing::unrouted)
-            rollup.add(entry.weight, list.performance, list.standing == Standing::dead);
+        if (const List::Advertised& list = entry.list.advertised();
+            entry.keeps_share || list.advertised_state != AdvertisedState::unrouted)
+            rollup.add(entry.weight, list.performance, list.advertised_state == AdvertisedState::dead);
     bgpls::Performance performance = rollup.performance();
     if (settings)
-        performance.content = settings->content;
+        performance.advertised_metrics = settings->advertised_metrics;
     return performance;
 }
 
@@ -154,14 +156,14 @@ Route::~Route() = default;
 
 void Route::configure(config::SharedSettings settings, const std::vector<SegmentList>& lists, Time now) {
     State& state = *state_;
-    const auto values_told = [&] {
-        std::vector<bgpls::Performance> values{told()};
+    const auto advertised_values = [&] {
+        std::vector<bgpls::Performance> values{advertised()};
         for (const State::WeightedList& entry : state.entries)
-            values.push_back(entry.list.told().performance);
+            values.push_back(entry.list.advertised().performance);
         std::erase_if(values, std::not_fn(has_values));
         return values;
     };
-    const std::vector<bgpls::Performance> before = values_told();
+    const std::vector<bgpls::Performance> before = advertised_values();
 
     state.settings = std::move(settings);
     std::vector<State::WeightedList> former = std::exchange(state.entries, {});
@@ -169,9 +171,10 @@ void Route::configure(config::SharedSettings settings, const std::vector<Segment
     state.window_ends = {};
     state.stale = 0;
     for (const SegmentList& given : lists) {
-        const unsigned content = state.settings->content;
-        List list = given.continues ? std::move(former.at(*given.continues).list) : List(given.settings, content);
-        list.configure(given.settings, content, now);
+        const unsigned advertised_metrics = state.settings->advertised_metrics;
+        List list =
+            given.continues ? std::move(former.at(*given.continues).list) : List(given.settings, advertised_metrics);
+        list.configure(given.settings, advertised_metrics, now);
         if (list.window_end() != never)
             state.window_ends.emplace(list.window_end(), state.entries.size());
         state.entries.push_back({std::move(list), given.weight, given.keeps_share});
@@ -180,9 +183,9 @@ void Route::configure(config::SharedSettings settings, const std::vector<Segment
 
     if (state.review != never)
         state.review = state.not_before(now, state.settings->advertise_interval);
-    if (values_told() != before) {
+    if (advertised_values() != before) {
         state.reconfigured = true;
-        state.owed = gravest(state.owed, Reason::config);
+        state.pending = highest_priority(state.pending, Reason::config);
         state.urgent = std::min(state.urgent, state.not_before(now, least_spacing));
     }
 }
@@ -192,14 +195,15 @@ void Route::add(size_t index, const stamp::Outcome& outcome, Time now) {
     State& state = *state_;
     List& list = state.entries[index].list;
     const bool idle = list.window_end() == never;
-    const Pulse::State pulse = list.pulse().state();
-    const News news = list.add(outcome, now);
+    const LivenessDetector::State liveness = list.liveness().state();
+    const Trigger trigger = list.add(outcome, now);
     if (idle && list.window_end() != never)
         state.window_ends.emplace(list.window_end(), index);
-    if (list.pulse().state() != pulse)
-        state.observer.liveness_changed(index, list.pulse().state() == Pulse::State::up, list.pulse().reason());
-    if (news) {
-        state.owe(*news, list, now);
+    if (list.liveness().state() != liveness)
+        state.observer.liveness_changed(index, list.liveness().state() == LivenessDetector::State::up,
+                                        list.liveness().reason());
+    if (trigger) {
+        state.add_pending(*trigger, list, now);
         advance(now);
     }
 }
@@ -217,19 +221,19 @@ Time Route::deadline() const {
     return std::min({state_->next_window(), state_->urgent, state_->review});
 }
 
-bgpls::Performance Route::told() const {
-    return state_->told();
+bgpls::Performance Route::advertised() const {
+    return state_->advertised();
 }
 
-bgpls::Performance Route::told(size_t index) const {
-    return state_->entries[index].list.told().performance;
+bgpls::Performance Route::advertised(size_t index) const {
+    return state_->entries[index].list.advertised().performance;
 }
 
 Liveness Route::liveness(size_t index) const {
-    const Pulse::State state = state_->entries[index].list.pulse().state();
-    if (state == Pulse::State::unknown)
+    const LivenessDetector::State state = state_->entries[index].list.liveness().state();
+    if (state == LivenessDetector::State::unknown)
         return Liveness::unknown;
-    return state == Pulse::State::up ? Liveness::up : Liveness::down;
+    return state == LivenessDetector::State::up ? Liveness::up : Liveness::down;
 }
 
 const stamp::Measurement* Route::last_window(size_t index) const {
@@ -250,16 +254,16 @@ Hold Route::hold(size_t index, Time now) const {
         return std::max(now, time <= end ? end : end + (time - end + window - 1ns) / window * window);
     };
     if (list.returns_at() != never)
-        return {list.pulse().relapsed() ? "held down after flapping" : "a whole window must be answered",
+        return {list.liveness().flapping() ? "held down after flapping" : "a whole window must be answered",
                 judged_at(list.returns_at())};
-    if (state_->owed)
-        return {state_->owed == Reason::first ? "the other lists' first windows" : "one advertisement a second",
+    if (state_->pending)
+        return {state_->pending == Reason::first ? "the other lists' first windows" : "one advertisement a second",
                 std::max(now, state_->urgent)};
     if (list.waiting())
         return {"advertise-interval", std::max(now, state_->review)};
     if (list.proven_at() != never)
         return {"good news must last for advertise-interval", judged_at(list.proven_at())};
-    if (list.standing() == Standing::unmeasured && list.window_end() != never)
+    if (list.advertised_state() == AdvertisedState::unmeasured && list.window_end() != never)
         return {"the first window", judged_at(now)};
     return {};
 }

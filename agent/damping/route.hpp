@@ -1,5 +1,6 @@
-// From the outcomes of probes to the values worth telling, for one route: a candidate path, or a link as a path of one
-// list. It has no I/O, and its decisions depend only on the outcomes and their times, so a recording can be replayed.
+// From the outcomes of probes to the values worth advertising, for one route: a candidate path, or a link as a path of
+// one list. It has no I/O, and its decisions depend only on the outcomes and their times, so a recording can be
+// replayed.
 #pragma once
 
 #include "agent/config/settings.hpp"
@@ -38,7 +39,7 @@ public:
 
     class Owner {
     public:
-        /// told() has new values.
+        /// advertised() has new values.
         virtual void decided(Reason reason) = 0;
 
     protected:
@@ -48,8 +49,8 @@ public:
     Route(Owner& owner, Observer& observer);
     ~Route();
 
-    /// Replaces the lists. The values of those that went are gone from told() at once. It calls no observer: if told()
-    /// has changed, deadline() says when the decision with Reason::config is due.
+    /// Replaces the lists. The values of those that went are gone from advertised() at once. It calls no observer: if
+    /// advertised() has changed, deadline() says when the decision with Reason::config is due.
     void configure(config::SharedSettings settings, const std::vector<SegmentList>& lists, Time now);
     /// First does whatever was due by `now`. An outcome with Discard::no_route takes its list down at once, and out of
     /// the route's values, since no traffic takes it.
@@ -58,9 +59,9 @@ public:
     void advance(Time now);
     Time deadline() const;
 
-    /// What was last decided, with `content` from the settings.
-    bgpls::Performance told() const;
-    bgpls::Performance told(size_t list) const;
+    /// What was last decided, with `advertised_metrics` from the settings.
+    bgpls::Performance advertised() const;
+    bgpls::Performance advertised(size_t list) const;
 
     // For the operator.
     Liveness liveness(size_t list) const;

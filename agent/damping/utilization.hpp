@@ -1,4 +1,4 @@
-// The utilization of a link that is worth telling, from that of each window.
+// The utilization of a link that is worth advertising, from that of each window.
 #pragma once
 
 #include "agent/config/link.hpp"
@@ -9,15 +9,15 @@ namespace srpmd::damping {
 class Utilization {
 public:
     /// Bandwidths are in bits a second. `residual` is what there is to use, if that is known.
-    News add(double utilized, std::optional<double> residual, Time now, const config::BandwidthThresholds& thresholds,
-             Duration advertise_interval);
-    std::optional<double> told() const { return told_; }
+    Trigger add(double utilized, std::optional<double> residual, Time now,
+                const config::BandwidthThresholds& thresholds, Duration advertise_interval);
+    std::optional<double> advertised() const { return advertised_; }
 
 private:
-    Reason tell(double utilized, Reason reason, Time now);
+    Reason advertise(double utilized, Reason reason, Time now);
 
-    std::optional<double> told_;
-    Time told_at_;
+    std::optional<double> advertised_;
+    Time advertised_at_;
     Time lower_since_ = never; ///< the end of the first of the windows in a row that were lower
 };
 

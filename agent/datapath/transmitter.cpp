@@ -49,10 +49,10 @@ std::vector<int> Transmitter::sockets() const {
     return all;
 }
 
-std::span<uint8_t> Transmitter::add(const stamp::Headers& headers, size_t payload_size, const forwarding::Exit& exit,
-                                    bool timestamp, uint64_t tag) {
+std::span<uint8_t> Transmitter::add(const stamp::Headers& headers, size_t payload_size,
+                                    const forwarding::ResolvedNextHop& next_hop, bool timestamp, uint64_t tag) {
     const Address& first_hop = headers.first_hop();
-    const Kind kind = !exit.routed_from ? link_layer : first_hop.is_v6() ? raw_v6 : raw_v4;
+    const Kind kind = !next_hop.routed_from ? link_layer : first_hop.is_v6() ? raw_v6 : raw_v4;
     const size_t size = headers.size() + payload_size;
     if (current_ != &sockets_[kind] || count_ == batch_size || used_ + size > buffer_.size())
         flush();
@@ -72,14 +72,14 @@ std::span<uint8_t> Transmitter::add(const stamp::Headers& headers, size_t payloa
         slot.to.v4 = {.sin_family = AF_INET, .sin_addr = {htonl(first_hop.as_v4())}};
     } else {
         slot.to.link = {
-            .sll_family = AF_PACKET, .sll_protocol = htons(headers.ethertype()), .sll_ifindex = exit.ifindex};
-        if (exit.mac) {
-            slot.to.link.sll_halen = exit.mac->size();
-            std::ranges::copy(*exit.mac, slot.to.link.sll_addr);
+            .sll_family = AF_PACKET, .sll_protocol = htons(headers.ethertype()), .sll_ifindex = next_hop.ifindex};
+        if (next_hop.mac) {
+            slot.to.link.sll_halen = next_hop.mac->size();
+            std::ranges::copy(*next_hop.mac, slot.to.link.sll_addr);
         }
     }
-    if (exit.routed_from)
-        add_source(message, *exit.routed_from, exit.ifindex);
+    if (next_hop.routed_from)
+        add_source(message, *next_hop.routed_from, next_hop.ifindex);
     if (timestamp)
         ask_timestamp(message);
     stamps_asked_ |= timestamp;

@@ -20,8 +20,8 @@ public:
     std::vector<int> sockets() const;
 
     /// Queues a packet, and returns the room for it, which the caller fills before the next call.
-    std::span<uint8_t> add(const stamp::Headers& headers, size_t payload_size, const forwarding::Exit& exit,
-                           bool timestamp, uint64_t tag);
+    std::span<uint8_t> add(const stamp::Headers& headers, size_t payload_size,
+                           const forwarding::ResolvedNextHop& next_hop, bool timestamp, uint64_t tag);
     void flush();
     /// Hands over the timestamps that add() asked for, each with the start of its packet.
     void read_timestamps(const std::function<void(View, WallTime)>& take);

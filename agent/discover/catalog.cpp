@@ -29,7 +29,7 @@ config::CandidatePath Catalog::with_settings(config::CandidatePath path) const {
     return with_profile(std::move(path), profiles_);
 }
 
-bool Catalog::offer(const Source& source, Found found, size_t limit) {
+bool Catalog::add(const Source& source, Found found, size_t limit) {
     if (found.path.lists.size() > max_lists)
         found.path.lists = {{.unusable = "its path has more than " + std::to_string(max_lists) + " lists, the limit"}};
     Findings& findings = sources_[source];
@@ -48,7 +48,7 @@ bool Catalog::offer(const Source& source, Found found, size_t limit) {
     return fits;
 }
 
-void Catalog::retract(const Source& source, const PathId& id) {
+void Catalog::withdraw(const Source& source, const PathId& id) {
     Findings& findings = sources_[source];
     if (const auto gone = findings.entries.extract(id)) {
         findings.stale -= gone.mapped().expires != never;
@@ -68,7 +68,7 @@ void Catalog::replace(const Source& source, std::vector<Found> all) {
     erase_if(source,
              [&](const PathId& id, const Entry& entry) { return entry.expires == never && !present.contains(id); });
     for (Found& found : all)
-        offer(source, std::move(found));
+        add(source, std::move(found));
     for (auto& [id, entry] : sources_[source].entries) {
         if (entry.expires != never && served.contains({id.color, id.endpoint})) {
             entry.found.path.chosen = false;
@@ -119,7 +119,7 @@ void Catalog::erase_if(const Source& source, const std::function<bool(const Path
         if (goes(id, entry))
             going.push_back(id);
     for (const PathId& id : going)
-        retract(source, id);
+        withdraw(source, id);
 }
 
 /// Only BGP's best path goes on (RFC 9830 section 2.1), and a stale one is the least preferred.
@@ -135,13 +135,13 @@ void Catalog::choose(Source::Kind kind, const PathId& id) {
             best = &found->second;
         }
     }
-    if (const auto former = offered_.extract({kind, id});
+    if (const auto former = added_.extract({kind, id});
         former && (!best || former.mapped() != std::pair(*winner, best->found.path.key)))
-        table_.retract(former.mapped().first.name(), former.mapped().second);
+        table_.withdraw(former.mapped().first.name(), former.mapped().second);
     if (!best)
         return;
-    offered_.try_emplace({kind, id}, *winner, best->found.path.key);
-    table_.offer(winner->name(), with_settings(best->found.path));
+    added_.try_emplace({kind, id}, *winner, best->found.path.key);
+    table_.add(winner->name(), with_settings(best->found.path));
 }
 
 } // namespace srpmd::discover

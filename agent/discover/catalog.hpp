@@ -1,4 +1,4 @@
-// What the sources of policies have found, and so what is offered to the table of policies. It has no I/O.
+// What the sources of policies have found, and so what is added to the table of policies. It has no I/O.
 #pragma once
 
 #include "agent/config/candidate_path.hpp"
@@ -39,29 +39,29 @@ struct Found {
     PathId id() const { return {path.key.color, path.key.endpoint, number}; }
 };
 
-/// A source calls offer(), retract() or replace() as it learns things, and interrupt() when it cannot any more.
+/// A source calls add(), withdraw() or replace() as it learns things, and interrupt() when it cannot any more.
 class Catalog {
 public:
     struct Table {
-        std::function<void(const std::string& source, config::CandidatePath path)> offer;
-        std::function<void(const std::string& source, const bgpls::PathKey& key)> retract;
+        std::function<void(const std::string& source, config::CandidatePath path)> add;
+        std::function<void(const std::string& source, const bgpls::PathKey& key)> withdraw;
     };
 
     explicit Catalog(Table table) : table_(std::move(table)) {}
 
     void configure(std::vector<config::Profile> profiles, Duration hold_time);
 
-    /// As it would be offered.
+    /// As it would be added.
     config::CandidatePath with_settings(config::CandidatePath path) const;
 
     /// False if the source would have more than `limit` paths that are not stale, or more lists than can be probed.
-    bool offer(const Source& source, Found found, size_t limit = config::max_sessions);
-    void retract(const Source& source, const PathId& id);
-    /// Retracts what else it offered, but not what is stale: a source that has just started knows too little.
+    bool add(const Source& source, Found found, size_t limit = config::max_sessions);
+    void withdraw(const Source& source, const PathId& id);
+    /// Withdraws what else it added, but not what is stale: a source that has just started knows too little.
     void replace(const Source& source, std::vector<Found> all);
-    /// Makes its paths stale. They stay until they are offered again, or for the hold time.
+    /// Makes its paths stale. They stay until they are added again, or for the hold time.
     void interrupt(const Source& source, Time now);
-    /// It has offered all that it has, so the stale ones go.
+    /// It has added all that it has, so the stale ones go.
     void complete(const Source& source);
     void remove(const Source& source);
 
@@ -87,7 +87,7 @@ private:
     std::vector<config::Profile> profiles_;
     Duration hold_time_{};
     std::map<Source, Findings> sources_;
-    std::map<std::pair<Source::Kind, PathId>, std::pair<Source, bgpls::PathKey>> offered_;
+    std::map<std::pair<Source::Kind, PathId>, std::pair<Source, bgpls::PathKey>> added_;
 };
 
 } // namespace srpmd::discover

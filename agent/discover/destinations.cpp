@@ -44,7 +44,7 @@ public:
 
 private:
     forwarding::Target target() const override { return target_; }
-    void settled(const stamp::Outcome&, Time) override {}
+    void completed(const stamp::Outcome&, Time) override {}
     void resolution_changed() override {}
 
     probe::Prober& prober_;

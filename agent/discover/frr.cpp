@@ -60,15 +60,15 @@ void Frr::take(Child::Result output) {
                           return;
                       if (!*paths)
                           return fail(paths->error());
-                      if (!std::exchange(trouble_, "").empty())
+                      if (!std::exchange(last_error_, "").empty())
                           log::info("FRR's pathd answers again");
                       digest_ = digest;
-                      offer(std::move(**paths));
+                      publish(std::move(**paths));
                       timer_.after(interval_);
                   });
 }
 
-void Frr::offer(std::vector<Found> paths) {
+void Frr::publish(std::vector<Found> paths) {
     const std::set<PathId> differed = std::exchange(differing_, {});
     for (Found& found : paths) {
         auto lists = installed_lists(
@@ -86,7 +86,7 @@ void Frr::offer(std::vector<Found> paths) {
 }
 
 void Frr::fail(const std::string& cause) {
-    if (std::exchange(trouble_, cause) != cause)
+    if (std::exchange(last_error_, cause) != cause)
         log::warning("cannot read FRR's policies: {}; check that pathd runs, frr-socket-dir, and that this user is in "
                      "the group frrvty",
                      cause);

@@ -19,7 +19,7 @@ private:
 
     void poll();
     void take(Child::Result output);
-    void offer(std::vector<Found> paths);
+    void publish(std::vector<Found> paths);
     void fail(const std::string& cause);
     Incarnation incarnation() const;
 
@@ -31,7 +31,7 @@ private:
     Incarnation incarnation_;
     std::optional<size_t> digest_; ///< of the output that the catalog has, unless the MPLS table has changed since
     std::set<PathId> differing_;   ///< the paths whose binding SIDs sent other stacks at the last look
-    std::string trouble_;
+    std::string last_error_;
     std::optional<Child> vtysh_;
     Timer timer_;
     std::shared_ptr<void> network_changes_ = network_.subscribe([this] { digest_.reset(); });

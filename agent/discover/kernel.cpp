@@ -9,7 +9,7 @@ const Source routing_table{Source::kernel};
 
 Kernel::Kernel(Loop& loop, probe::Prober& prober, Catalog& catalog)
     : catalog_(catalog),
-      destinations_(loop, prober, [this] { offer(); }),
+      destinations_(loop, prober, [this] { publish(); }),
       follower_(loop, AF_UNSPEC,
                 {[this] { return std::make_shared<KernelRoutes>(rules_, csid_); },
                  [this](const std::shared_ptr<host::RouteDump>& dump) { take(dump); }}) {}
@@ -24,10 +24,10 @@ void Kernel::take(const std::shared_ptr<host::RouteDump>& dump) {
     routes_ = std::static_pointer_cast<KernelRoutes>(dump);
     if (!routes_)
         catalog_.interrupt(routing_table, now());
-    offer();
+    publish();
 }
 
-void Kernel::offer() {
+void Kernel::publish() {
     if (!routes_)
         return;
     catalog_.replace(routing_table, routes_->paths([this](const config::CandidatePath& path) {

@@ -14,7 +14,7 @@ public:
 
 private:
     void take(const std::shared_ptr<host::RouteDump>& dump);
-    void offer();
+    void publish();
 
     Catalog& catalog_;
     std::vector<config::RouteRule> rules_;

@@ -29,7 +29,7 @@ config::CandidatePath path_of(const bgpls::SignaledPath& signaled) {
 }
 
 /// Why the routes are of no use here, if they are not; empty if that is as it should be.
-std::optional<std::string> objection(const bgpls::Identity& local, const bgpls::SrPolicyRoutes& routes) {
+std::optional<std::string> rejection_reason(const bgpls::Identity& local, const bgpls::SrPolicyRoutes& routes) {
     const bgpls::Provenance& from = routes.provenance;
     const bool looped = from.originator_id == local.router_id || std::ranges::count(from.as_path, local.asn) > 0;
     if (routes.fault || looped || !from.is_for(local.router_id))
@@ -44,13 +44,13 @@ std::optional<std::string> objection(const bgpls::Identity& local, const bgpls::
 std::string learn(Catalog& catalog, const bgpls::Identity& local, const bgpls::Neighbor& neighbor,
                   const Address& its_router_id, const bgpls::SrPolicyRoutes& routes) {
     const Source source{Source::bgp, neighbor.address};
-    const auto retract = [&](const std::vector<bgpls::SrPolicyNlri>& nlris) {
+    const auto withdraw = [&](const std::vector<bgpls::SrPolicyNlri>& nlris) {
         for (const bgpls::SrPolicyNlri& nlri : nlris)
-            catalog.retract(source, {nlri.color, nlri.endpoint, nlri.distinguisher});
+            catalog.withdraw(source, {nlri.color, nlri.endpoint, nlri.distinguisher});
     };
-    retract(routes.withdrawn);
-    if (const auto warning = objection(local, routes)) {
-        retract(routes.announced);
+    withdraw(routes.withdrawn);
+    if (const auto warning = rejection_reason(local, routes)) {
+        withdraw(routes.announced);
         return *warning;
     }
 
@@ -70,7 +70,7 @@ std::string learn(Catalog& catalog, const bgpls::Identity& local, const bgpls::N
                           .discriminator = nlri.distinguisher};
         if (nlri.color == 0)
             warning = "a path is not used: its color is 0";
-        else if (!catalog.offer(source, found, neighbor.max_paths))
+        else if (!catalog.add(source, found, neighbor.max_paths))
             warning = fmt::format("paths past its max-paths, {}, or past {} lists in all are ignored",
                                   neighbor.max_paths, config::max_sessions);
     }

@@ -20,7 +20,7 @@ public:
     Resolver(host::Network& network, const Target& target, const Origin& origin)
         : network_(network), target_(target), probing_(*target.probing), origin_(origin) {}
 
-    OrReason<std::vector<Way>> ways();
+    OrReason<std::vector<ResolvedPath>> paths();
 
 private:
     bool loops_back() const { return probing_.mode == config::Mode::loopback; }
@@ -28,10 +28,10 @@ private:
     OrReason<Address> source_towards(const Address& destination, int ifindex);
     OrReason<stamp::Encapsulation> datagram(int ifindex);
     OrReason<stamp::Encapsulation> srv6_datagram();
-    OrReason<Way> routed(FlowNumber flow);
-    OrReason<Way> switched(FlowNumber flow);
-    OrReason<Forwarded> next_hop(FlowNumber flow, std::vector<Label>& labels);
-    OrReason<Way> leave(stamp::Encapsulation packet, const Forwarded& forwarded);
+    OrReason<ResolvedPath> routed(FlowNumber flow);
+    OrReason<ResolvedPath> switched(FlowNumber flow);
+    OrReason<Forwarded> first_hop(FlowNumber flow, std::vector<Label>& labels);
+    OrReason<ResolvedPath> leave(stamp::Encapsulation packet, const Forwarded& forwarded);
 
     host::Network& network_;
     const Target& target_;
@@ -41,20 +41,20 @@ private:
     bool flows_differ_ = false;
 };
 
-OrReason<std::vector<Way>> Resolver::ways() {
+OrReason<std::vector<ResolvedPath>> Resolver::paths() {
     const auto vrf = origin_.vrf ? *origin_.vrf : find_vrf();
     if (!vrf)
         return make_unexpected(vrf.error());
     vrf_ = *vrf;
     const bool labeled = target_.is_link() || !target_.segments.labels.empty();
-    std::vector<Way> ways;
+    std::vector<ResolvedPath> paths;
     for (FlowNumber flow{0, probing_.ecmp_sweep}; flow.number < (flows_differ_ ? flow.of : 1); ++flow.number) {
-        auto way = labeled ? switched(flow) : routed(flow);
-        if (!way)
-            return make_unexpected(way.error());
-        ways.push_back(std::move(*way));
+        auto path = labeled ? switched(flow) : routed(flow);
+        if (!path)
+            return make_unexpected(path.error());
+        paths.push_back(std::move(*path));
     }
-    return ways;
+    return paths;
 }
 
 OrReason<host::Vrf> Resolver::find_vrf() {
@@ -167,7 +167,7 @@ OrReason<stamp::Encapsulation> Resolver::srv6_datagram() {
     return packet;
 }
 
-OrReason<Way> Resolver::routed(FlowNumber flow) {
+OrReason<ResolvedPath> Resolver::routed(FlowNumber flow) {
     auto packet = srv6_datagram();
     if (!packet)
         return make_unexpected(packet.error());
@@ -178,7 +178,7 @@ OrReason<Way> Resolver::routed(FlowNumber flow) {
     return leave(std::move(*packet), *forwarded);
 }
 
-OrReason<Forwarded> Resolver::next_hop(FlowNumber flow, std::vector<Label>& labels) {
+OrReason<Forwarded> Resolver::first_hop(FlowNumber flow, std::vector<Label>& labels) {
     const Steering::FirstLabel first = target_.steering.first_label;
     if (target_.interface.empty()) {
         auto forwarded = forward_labels(network_, flow, first, labels);
@@ -198,9 +198,9 @@ OrReason<Forwarded> Resolver::next_hop(FlowNumber flow, std::vector<Label>& labe
     return Forwarded{{interface->index, target_.next_hop.value_or(target_.endpoint)}};
 }
 
-OrReason<Way> Resolver::switched(FlowNumber flow) {
+OrReason<ResolvedPath> Resolver::switched(FlowNumber flow) {
     std::vector<Label> labels = target_.segments.labels;
-    const auto forwarded = next_hop(flow, labels);
+    const auto forwarded = first_hop(flow, labels);
     if (!forwarded)
         return make_unexpected(forwarded.error());
     auto packet = datagram(forwarded->hop.ifindex);
@@ -223,7 +223,7 @@ OrReason<Way> Resolver::switched(FlowNumber flow) {
     return leave(std::move(*packet), *forwarded);
 }
 
-OrReason<Way> Resolver::leave(stamp::Encapsulation packet, const Forwarded& forwarded) {
+OrReason<ResolvedPath> Resolver::leave(stamp::Encapsulation packet, const Forwarded& forwarded) {
     const host::NextHop& hop = forwarded.hop;
     const host::Interface* const out = network_.find(hop.ifindex);
     if (!out)
@@ -236,7 +236,7 @@ OrReason<Way> Resolver::leave(stamp::Encapsulation packet, const Forwarded& forw
     if (forwarded.routable && (origin_.prefers_kernel || !takes_frames)) {
         const Address source =
             packet.tunnels.empty() ? packet.outer_source.value_or(packet.source) : packet.tunnels.front().source;
-        return Way{std::move(packet), {out->loopback ? 0 : hop.ifindex, hop.via, source}, mtu, vrf_};
+        return ResolvedPath{std::move(packet), {out->loopback ? 0 : hop.ifindex, hop.via, source}, mtu, vrf_};
     }
     if (forwarded.routable)
         packet.labels = hop.labels;
@@ -244,19 +244,19 @@ OrReason<Way> Resolver::leave(stamp::Encapsulation packet, const Forwarded& forw
     // The kernel sends nothing to a neighbor that has stopped answering. A sender that cannot wait tries its last
     // address.
     const bool resolved = adjacency.mac && (!adjacency.failed || origin_.prefers_kernel || !network_.may_resolve());
-    return Way{std::move(packet),
-               {.ifindex = hop.ifindex,
-                .via = hop.via,
-                .mac = adjacency.mac,
-                .ready = resolved || !out->ethernet || out->loopback},
-               mtu,
-               vrf_};
+    return ResolvedPath{std::move(packet),
+                        {.ifindex = hop.ifindex,
+                         .via = hop.via,
+                         .mac = adjacency.mac,
+                         .ready = resolved || !out->ethernet || out->loopback},
+                        mtu,
+                        vrf_};
 }
 
 } // namespace
 
-OrReason<std::vector<Way>> resolve(host::Network& network, const Target& target, const Origin& origin) {
-    return Resolver(network, target, origin).ways();
+OrReason<std::vector<ResolvedPath>> resolve(host::Network& network, const Target& target, const Origin& origin) {
+    return Resolver(network, target, origin).paths();
 }
 
 } // namespace srpmd::forwarding

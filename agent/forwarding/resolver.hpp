@@ -1,4 +1,4 @@
-// The headers of a target's probes, and the ways out of this host that they take.
+// The headers of a target's probes, and the next hops by which they leave this host.
 #pragma once
 
 #include "agent/forwarding/forwarding.hpp"
@@ -8,7 +8,7 @@ namespace srpmd::forwarding {
 
 /// How a packet leaves this host. As a rule it is handed to the interface, for `mac`: like traffic that is already
 /// encapsulated, it is then out of reach of NAT, of the firewall and of other sockets' flow labels.
-struct Exit {
+struct ResolvedNextHop {
     int ifindex = 0;
     Address via;
     std::optional<Address> routed_from; ///< instead, the kernel routes it from this address
@@ -16,9 +16,9 @@ struct Exit {
     bool ready = true; ///< false while the neighbor's address is not known
 };
 
-struct Way {
+struct ResolvedPath {
     stamp::Encapsulation encapsulation;
-    Exit exit;
+    ResolvedNextHop next_hop;
     unsigned mtu = 0;
     host::Vrf vrf = 0; ///< of the source address
 };
@@ -31,7 +31,7 @@ struct Origin {
     bool prefers_kernel = false;  ///< which holds a packet while it resolves the neighbor
 };
 
-/// One way for all flows, or one for each; else why there is none.
-OrReason<std::vector<Way>> resolve(host::Network& network, const Target& target, const Origin& origin);
+/// One resolved path for all flows, or one for each; else why there is none.
+OrReason<std::vector<ResolvedPath>> resolve(host::Network& network, const Target& target, const Origin& origin);
 
 } // namespace srpmd::forwarding

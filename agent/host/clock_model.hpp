@@ -24,7 +24,7 @@ struct Discipline {
     Duration tai_offset{};
 };
 
-/// Each function that takes news returns whether get() changed.
+/// Each function that takes a reading returns whether get() changed.
 class ClockModel {
 public:
     explicit ClockModel(const ClockReading& first);

@@ -83,7 +83,7 @@ void Neighbors::keep_resolved(int ifindex, const Address& neighbor) {
     if (!entry.needs_use || now() < entry.next_use)
         return;
     entry.next_use = now() + 1s;
-    // NTF_USE turns a permanent entry into a dynamic one, so it must not rest on news that may be old.
+    // NTF_USE turns a permanent entry into a dynamic one, so it must not rest on a notification that may be old.
     if (query(key, entry))
         changed_();
     if (!entry.needs_use)

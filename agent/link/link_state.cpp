@@ -14,7 +14,7 @@ Maybe given_or(const config::Figure<double>& figure, Maybe found) {
 }
 
 bgpls::Metrics forward_of(const config::Link& link, bgpls::Metrics metrics) {
-    metrics = bgpls::only(link.settings->content, metrics);
+    metrics = bgpls::only(link.settings->advertised_metrics, metrics);
     metrics.delay_us = link.delay_us.over(metrics.delay_us);
     metrics.variation_us = link.variation_us.over(metrics.variation_us);
     metrics.loss_percent = link.loss_percent.over(metrics.loss_percent);
@@ -23,7 +23,7 @@ bgpls::Metrics forward_of(const config::Link& link, bgpls::Metrics metrics) {
         metrics.max_us = extremes->back();
     }
     metrics.variation_anomalous = false; // TLV 1116 has none
-    return bgpls::only(link.content, metrics);
+    return bgpls::only(link.advertised_metrics, metrics);
 }
 
 } // namespace

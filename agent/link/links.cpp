@@ -40,7 +40,7 @@ public:
             count_.reset();
             close_window();
         }
-        tell(Reason::config);
+        advertise(Reason::config);
     }
 
     void withdraw(std::string_view reason) {
@@ -54,9 +54,9 @@ public:
         LinkStatus status{spec_, std::nullopt, last_window_, last_decision_, monitor_.status(0, time)};
         if (route_)
             status.route = route_->state;
-        status.session.told = {.forward = route_ ? route_->state.forward : bgpls::Metrics()};
+        status.session.advertised = {.forward = route_ ? route_->state.forward : bgpls::Metrics()};
         if (!spec_->probed())
-            status.session.trouble = "its delay and loss are static or off";
+            status.session.down_reason = "its delay and loss are static or off";
         return status;
     }
 
@@ -74,7 +74,7 @@ private:
         return {.key = {.endpoint = link.far_end}, .interface = link.interface};
     }
 
-    void decided(Reason reason) override { tell(reason); }
+    void decided(Reason reason) override { advertise(reason); }
     void resolution_changed() override {}
 
     void close_window() {
@@ -91,16 +91,16 @@ private:
         last_window_ = 8 * static_cast<double>(*octets - former->octets) / seconds(time - former->time);
         if (telemetry::Sink& sink = links_.pipeline_.telemetry(); sink.wanted())
             sink.write(telemetry::utilization(links_.pipeline_.time_of_day(), subject_of(*spec_), *last_window_));
-        tell(utilization_
-                 .add(*last_window_, residual_bandwidth(*spec_, speed_), time, spec_->thresholds,
-                      spec_->settings->advertise_interval)
-                 .value_or(Reason::config));
+        advertise(utilization_
+                      .add(*last_window_, residual_bandwidth(*spec_, speed_), time, spec_->thresholds,
+                           spec_->settings->advertise_interval)
+                      .value_or(Reason::config));
     }
 
     /// Advertises the link if that says anything new.
-    void tell(Reason reason) {
+    void advertise(Reason reason) {
         const bgpls::LinkState state =
-            link_state(*spec_, {speed_, utilization_.told(), monitor_.route().told().forward});
+            link_state(*spec_, {speed_, utilization_.advertised(), monitor_.route().advertised().forward});
         if (configuring_ || ifindex_ == 0 || (route_ && route_->state == state))
             return;
         if (route_) {

@@ -1,3 +1,3 @@
-uses = ['wire', 'os', 'host', 'telemetry', 'probe', 'status']
+uses = ['os', 'host', 'telemetry', 'probe', 'status']
 libraries = []
 sources = ['monitor.cpp']

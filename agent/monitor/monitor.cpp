@@ -26,7 +26,7 @@ Pipeline::Pipeline(Loop& loop, probe::Prober& prober, host::Clock& clock)
 
 void Pipeline::set_telemetry(telemetry::Sink& sink, bool probes) {
     sink_ = &sink;
-    tells_probes_ = probes && sink.wanted();
+    writes_probes_ = probes && sink.wanted();
 }
 
 WallTime Pipeline::time_of_day() const {
@@ -35,14 +35,14 @@ WallTime Pipeline::time_of_day() const {
 
 void Pipeline::advance_some() {
     const Time time = now();
-    for (size_t count = 0; count < slice && !agenda_.empty() && agenda_.begin()->first <= time; ++count) {
-        Monitor& monitor = *agenda_.begin()->second;
-        agenda_.erase(agenda_.begin());
+    for (size_t count = 0; count < slice && !timer_queue_.empty() && timer_queue_.begin()->first <= time; ++count) {
+        Monitor& monitor = *timer_queue_.begin()->second;
+        timer_queue_.erase(timer_queue_.begin());
         monitor.scheduled_ = never;
         monitor.route_.advance(time);
         monitor.schedule();
     }
-    timer_.at(agenda_.empty() ? never : agenda_.begin()->first);
+    timer_.at(timer_queue_.empty() ? never : timer_queue_.begin()->first);
 }
 
 struct Monitor::Session final : probe::Prober::Client {
@@ -58,20 +58,20 @@ struct Monitor::Session final : probe::Prober::Client {
     telemetry::Subject subject() const { return monitor.lookup_.subject(index); }
 
     forwarding::Target target() const override { return monitor.lookup_.target(index).value(); }
-    void settled(const stamp::Outcome& outcome, Time time) override {
-        if (const Pipeline& pipeline = monitor.pipeline_; pipeline.tells_probes_)
+    void completed(const stamp::Outcome& outcome, Time time) override {
+        if (const Pipeline& pipeline = monitor.pipeline_; pipeline.writes_probes_)
             pipeline.sink_->write(
                 telemetry::probe(pipeline.clock_.get(), subject(), monitor.sessions_.size(), outcome, time));
         monitor.route_.add(index, outcome, time);
         monitor.schedule();
     }
     void resolution_changed() override {
-        warn_of_trouble();
+        warn_if_down();
         monitor.owner_.resolution_changed();
     }
-    void warn_of_trouble() const {
-        if (!report().trouble.empty())
-            log::warning("{} is not measured: {}", describe(subject()), report().trouble);
+    void warn_if_down() const {
+        if (!report().down_reason.empty())
+            log::warning("{} is not measured: {}", describe(subject()), report().down_reason);
     }
 
     Monitor& monitor;
@@ -85,7 +85,7 @@ struct Monitor::Session final : probe::Prober::Client {
 Monitor::Monitor(Pipeline& pipeline, Owner& owner) : pipeline_(pipeline), owner_(owner), route_(owner, *this) {}
 
 Monitor::~Monitor() {
-    pipeline_.agenda_.erase({scheduled_, this});
+    pipeline_.timer_queue_.erase({scheduled_, this});
 }
 
 bool Monitor::configure(Lookup lookup, config::SharedSettings settings, std::vector<damping::SegmentList> lists) {
@@ -118,7 +118,7 @@ bool Monitor::configure(Lookup lookup, config::SharedSettings settings, std::vec
             log::warning("{} is not measured: the limit is {} lists and links", describe(session->subject()),
                          config::max_sessions);
         else
-            session->warn_of_trouble();
+            session->warn_if_down();
     }
     settings_ = std::move(settings);
     route_.configure(settings_, lists, now());
@@ -126,13 +126,14 @@ bool Monitor::configure(Lookup lookup, config::SharedSettings settings, std::vec
     return std::ranges::none_of(sessions_, [](const auto& session) { return session->starved; });
 }
 
-/// A deadline that moved later stays in the agenda: waking once for nothing is cheaper than moving it for each probe.
+/// A deadline that moved later stays in the timer queue: waking once for nothing is cheaper than moving it for each
+/// probe.
 void Monitor::schedule() {
     const Time deadline = route_.deadline();
     if (deadline >= scheduled_)
         return;
-    pipeline_.agenda_.erase({std::exchange(scheduled_, deadline), this});
-    pipeline_.agenda_.emplace(deadline, this);
+    pipeline_.timer_queue_.erase({std::exchange(scheduled_, deadline), this});
+    pipeline_.timer_queue_.emplace(deadline, this);
     pipeline_.timer_.no_later_than(deadline);
 }
 
@@ -149,31 +150,31 @@ void Monitor::measured(size_t list, const stamp::Measurement& measurement) {
                      describe(session.subject()));
     if (pipeline_.sink_->wanted())
         pipeline_.sink_->write(telemetry::measurement(pipeline_.time_of_day(), session.subject(), measurement,
-                                                      *session.settings, route_.told(list)));
+                                                      *session.settings, route_.advertised(list)));
 }
 
 void Monitor::rolled_up(const stamp::Measurement& measurement) {
     if (const telemetry::Subject subject = lookup_.subject({}); subject.interface.empty() && pipeline_.sink_->wanted())
         pipeline_.sink_->write(
-            telemetry::measurement(pipeline_.time_of_day(), subject, measurement, *settings_, route_.told()));
+            telemetry::measurement(pipeline_.time_of_day(), subject, measurement, *settings_, route_.advertised()));
 }
 
 void Monitor::liveness_changed(size_t list, bool up, std::string_view reason) {
     const Session& session = *sessions_[list];
     if (!up && session.id != 0 && !session.report().resolved)
-        reason = session.report().trouble;
+        reason = session.report().down_reason;
     pipeline_.sink_->write(telemetry::liveness(pipeline_.time_of_day(), session.subject(), up, reason));
 }
 
 void Monitor::report_advertisement(damping::Reason reason) const {
     if (!pipeline_.sink_->wanted())
         return;
-    std::vector<telemetry::ToldList> lists;
+    std::vector<telemetry::AdvertisedList> lists;
     lists.reserve(sessions_.size());
     for (const auto& session : sessions_)
-        lists.push_back({session->subject(), route_.told(session->index), session->settings->one_way});
-    pipeline_.sink_->write(telemetry::advertisement(pipeline_.time_of_day(), lookup_.subject({}), reason, route_.told(),
-                                                    settings_->one_way, lists));
+        lists.push_back({session->subject(), route_.advertised(session->index), session->settings->one_way});
+    pipeline_.sink_->write(telemetry::advertisement(pipeline_.time_of_day(), lookup_.subject({}), reason,
+                                                    route_.advertised(), settings_->one_way, lists));
 }
 
 void Monitor::report_withdrawal(std::string_view reason) const {
@@ -182,18 +183,19 @@ void Monitor::report_withdrawal(std::string_view reason) const {
 
 SessionStatus Monitor::status(size_t list, Time time) const {
     const Session& session = *sessions_[list];
-    SessionStatus status{.liveness = route_.liveness(list), .told = route_.told(list), .hold = route_.hold(list, time)};
+    SessionStatus status{
+        .liveness = route_.liveness(list), .advertised = route_.advertised(list), .hold = route_.hold(list, time)};
     if (const stamp::Measurement* const window = route_.last_window(list))
         status.measured = *window;
     if (session.starved)
-        status.trouble = fmt::format("the limit is {} lists and links", config::max_sessions);
+        status.down_reason = fmt::format("the limit is {} lists and links", config::max_sessions);
     if (session.id == 0)
         return status;
     const probe::Prober::Report report = session.report();
-    status.trouble = report.trouble;
-    if (const auto silent = stamp::Discard::no_reflector; status.trouble.empty() && report.totals.received == 0 &&
+    status.down_reason = report.down_reason;
+    if (const auto silent = stamp::Discard::no_reflector; status.down_reason.empty() && report.totals.received == 0 &&
                                                           report.totals.discarded[static_cast<size_t>(silent)] > 0)
-        status.trouble = stamp::describe(silent).explanation;
+        status.down_reason = stamp::describe(silent).explanation;
     status.interval = report.interval;
     status.totals = report.totals;
     if (report.answers)

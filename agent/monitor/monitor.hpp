@@ -30,8 +30,8 @@ private:
     probe::Prober& prober_;
     host::Clock& clock_;
     telemetry::Sink* sink_ = nullptr;
-    bool tells_probes_ = false;
-    std::set<std::pair<Time, Monitor*>> agenda_;
+    bool writes_probes_ = false;
+    std::set<std::pair<Time, Monitor*>> timer_queue_;
     Timer timer_;
 };
 
@@ -60,7 +60,7 @@ public:
     /// A list with the target of a former one keeps its session, window and damping. What `lookup` reads must
     /// live until the next call returns. Returns false if some list got no session, because all are taken.
     bool configure(Lookup lookup, config::SharedSettings settings, std::vector<damping::SegmentList> lists);
-    // Each tells the telemetry.
+    // Each writes a telemetry event.
     void report_advertisement(damping::Reason reason) const;
     void report_withdrawal(std::string_view reason) const;
 

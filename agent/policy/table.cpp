@@ -81,7 +81,7 @@ public:
     void set_active(bool active) {
         const bool changed = std::exchange(active_, active) != active;
         if (std::exchange(stale_, false) || changed)
-            advertise(advertised_);
+            advertise(has_route_);
     }
 
     void withdraw(std::string_view reason) {
@@ -90,13 +90,13 @@ public:
     }
 
     PathStatus status(Time time) const {
-        PathStatus status{spec_,   std::string(source_),    valid(),
-                          active_, monitor_.route().told(), monitor_.route().last_decision()};
+        PathStatus status{spec_,   std::string(source_),          valid(),
+                          active_, monitor_.route().advertised(), monitor_.route().last_decision()};
         status.lists.reserve(spec_->lists.size());
         for (const SegmentList& list : spec_->lists) {
             SessionStatus& session = status.lists.emplace_back(monitor_.status(status.lists.size(), time));
             if (!list.is_probed())
-                session.trouble = list.unusable.empty() ? "it has no segments" : list.unusable;
+                session.down_reason = list.unusable.empty() ? "it has no segments" : list.unusable;
         }
         return status;
     }
@@ -126,7 +126,7 @@ private:
                                .valid = valid(),
                                .provisioned = spec_->key.origin != bgpls::Origin::configuration,
                                .binding_sid = spec_->binding_sid,
-                               .performance = at_level(route.told(), *spec_->settings, bgpls::path_level)};
+                               .performance = at_level(route.advertised(), *spec_->settings, bgpls::path_level)};
         const bool has_ids =
             std::ranges::any_of(spec_->lists, [](const SegmentList& list) { return list.id.has_value(); });
         state.lists.reserve(spec_->lists.size());
@@ -134,36 +134,36 @@ private:
             const auto index = static_cast<uint32_t>(state.lists.size());
             state.lists.push_back({list.id.value_or(has_ids ? 0 : index + 1), list.weight, list.segments,
                                    spec_->explicit_path, well_formed(list), resolved(index),
-                                   at_level(route.told(index), *list.settings, bgpls::list_level)});
+                                   at_level(route.advertised(index), *list.settings, bgpls::list_level)});
         }
         table_.speaker_.advertise(spec_->key, std::move(state), urgent);
-        advertised_ = true;
+        has_route_ = true;
     }
 
     Table& table_;
     Spec spec_;
     std::string_view source_; ///< a key of sources_, which keeps them all
     bool active_ = false;
-    bool advertised_ = false;
+    bool has_route_ = false;
     bool stale_ = false; ///< the route does not show the latest state
     monitor::Monitor monitor_;
 };
 
 Table::Table(Loop& loop, monitor::Pipeline& pipeline, Speaker& speaker)
-    : pipeline_(pipeline), speaker_(speaker), timer_(loop, [this] { settle_some(); }) {}
+    : pipeline_(pipeline), speaker_(speaker), timer_(loop, [this] { reconcile_some(); }) {}
 
 Table::~Table() = default;
 
-void Table::offer(const std::string& source, CandidatePath path) {
-    Spec& offered = sources_[source][path.key];
-    if (offered && *offered == path)
+void Table::add(const std::string& source, CandidatePath path) {
+    Spec& known = sources_[source][path.key];
+    if (known && *known == path)
         return;
-    log_change(source, path.key, offered ? "changes" : "adds");
+    log_change(source, path.key, known ? "changes" : "adds");
     touch(path.key);
-    offered = std::make_shared<const CandidatePath>(std::move(path));
+    known = std::make_shared<const CandidatePath>(std::move(path));
 }
 
-void Table::retract(const std::string& source, const PathKey& key) {
+void Table::withdraw(const std::string& source, const PathKey& key) {
     if (sources_[source].erase(key) == 0)
         return;
     log_change(source, key, "withdraws");
@@ -173,17 +173,17 @@ void Table::retract(const std::string& source, const PathKey& key) {
 void Table::replace(const std::string& source, std::vector<CandidatePath> paths) {
     if (!std::ranges::is_sorted(paths, {}, &CandidatePath::key))
         std::ranges::sort(paths, {}, &CandidatePath::key);
-    std::erase_if(sources_[source], [&](const auto& offered) {
-        const bool gone = !std::ranges::binary_search(paths, offered.first, {}, &CandidatePath::key);
+    std::erase_if(sources_[source], [&](const auto& known) {
+        const bool gone = !std::ranges::binary_search(paths, known.first, {}, &CandidatePath::key);
         if (gone)
-            touch(offered.first);
+            touch(known.first);
         return gone;
     });
     for (CandidatePath& path : paths)
-        offer(source, std::move(path));
+        add(source, std::move(path));
 }
 
-void Table::when_settled(Callback callback) {
+void Table::when_reconciled(Callback callback) {
     waiting_.push_back(std::move(callback));
     timer_.no_later_than(now());
 }
@@ -194,12 +194,12 @@ void Table::touch(const PathKey& key) {
     touched_.insert(touched_.end(), key);
 }
 
-void Table::settle_some() {
+void Table::reconcile_some() {
     for (const Time until = now() + slice; !touched_.empty() && now() < until;) {
         // A policy changes as a whole, so that no route claims to be active only because its rival is not there yet.
         const PathKey policy = *touched_.begin();
         while (!touched_.empty() && same_policy(*touched_.begin(), policy))
-            settle(touched_.extract(touched_.begin()).value());
+            reconcile(touched_.extract(touched_.begin()).value());
         elect(policy);
     }
     if (touched_.empty() && std::exchange(freed_sessions_, false))
@@ -210,8 +210,8 @@ void Table::settle_some() {
         callback();
 }
 
-void Table::settle(const PathKey& key) {
-    const std::pair<const std::string, Offers>* source = nullptr;
+void Table::reconcile(const PathKey& key) {
+    const std::pair<const std::string, Paths>* source = nullptr;
     for (const auto& each : sources_)
         if (each.second.contains(key) && (!source || each.first == configuration_source))
             source = &each;

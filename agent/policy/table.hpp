@@ -13,30 +13,30 @@ public:
     Table(Loop& loop, monitor::Pipeline& pipeline, Speaker& speaker);
     ~Table();
 
-    // Changes take effect over the next turns of the loop. Of two offers with one key, the configuration's holds, and
+    // Changes take effect over the next turns of the loop. Of two paths with one key, the configuration's holds, and
     // else that of the source whose name sorts first.
-    void offer(const std::string& source, config::CandidatePath path);
-    void retract(const std::string& source, const bgpls::PathKey& key);
-    /// Retracts whatever else the source offered.
+    void add(const std::string& source, config::CandidatePath path);
+    void withdraw(const std::string& source, const bgpls::PathKey& key);
+    /// Withdraws whatever else the source added.
     void replace(const std::string& source, std::vector<config::CandidatePath> paths);
     /// Calls back once the changes so far have taken effect.
-    void when_settled(Callback callback);
+    void when_reconciled(Callback callback);
 
     std::vector<PathStatus> status() const;
 
 private:
     class Path;
     using Spec = std::shared_ptr<const config::CandidatePath>;
-    using Offers = std::map<bgpls::PathKey, Spec>;
+    using Paths = std::map<bgpls::PathKey, Spec>;
 
     void touch(const bgpls::PathKey& key);
-    void settle_some();
-    void settle(const bgpls::PathKey& key);
+    void reconcile_some();
+    void reconcile(const bgpls::PathKey& key);
     void elect(const bgpls::PathKey& policy);
 
     monitor::Pipeline& pipeline_;
     Speaker& speaker_;
-    std::map<std::string, Offers> sources_;
+    std::map<std::string, Paths> sources_;
     std::map<bgpls::PathKey, std::unique_ptr<Path>> paths_;
     std::set<bgpls::PathKey> touched_;
     std::set<bgpls::PathKey> starved_; ///< paths that wait for a free session

@@ -6,15 +6,15 @@
 namespace srpmd::probe {
 
 struct Totals {
-    uint64_t sent = 0; ///< probes whose fate is settled
+    uint64_t sent = 0; ///< probes whose result is known
     uint64_t received = 0;
     uint64_t lost = 0;
     stamp::DiscardCounts discarded;
 
     void add(const stamp::Outcome& outcome) {
-        sent += outcome.fate != stamp::Fate::stray;
-        received += outcome.fate == stamp::Fate::answered;
-        lost += outcome.fate == stamp::Fate::lost;
+        sent += outcome.result != stamp::ProbeResult::unmatched_packet;
+        received += outcome.result == stamp::ProbeResult::answered;
+        lost += outcome.result == stamp::ProbeResult::lost;
         discarded.add(outcome.reason);
     }
 };
@@ -24,7 +24,7 @@ struct ProberCounters {
     size_t sessions = 0;
     double stretch = 1;          ///< by how much the intervals exceed their settings
     uint64_t events_dropped = 0; ///< by a full ring buffer or socket
-    uint64_t skipped = 0;        ///< probes that were not sent because their turn had passed
+    uint64_t skipped = 0;        ///< probes that were not sent because their send time had passed
     Duration worst_lateness{};   ///< of a probe that was sent
 };
 

@@ -13,13 +13,13 @@ using stamp::Discard;
 
 /// While ticks come this often, or as often as they may, replies wait for the next one and wake nobody.
 constexpr Duration longest_nap = 20ms;
-/// The turns in a longer gap are skipped, since making up for them would be a burst.
+/// The send times in a longer gap are skipped, since making up for them would be a burst.
 constexpr Duration stall = 100ms;
 /// How many sessions are served or resolved before the loop's other work.
 constexpr size_t slice = 256;
 /// As many as the cache holds until their replies are read.
 constexpr size_t batch = 64;
-/// Overload is told after so long and so many missed turns, and a stretch once no more sessions are being opened.
+/// Overload is logged after so long and so many missed probes, and a stretch once no more sessions are being opened.
 constexpr Duration review_period = 3s;
 constexpr uint64_t enough_missed = 100;
 constexpr Duration settling_time = 100ms;
@@ -45,15 +45,15 @@ void prefetch(const T& object) {
         __builtin_prefetch(reinterpret_cast<const char*>(&object) + offset);
 }
 
-void log_path(const forwarding::Target& target, const forwarding::Way& way, const host::Network& network) {
-    const host::Interface* const interface = network.find(way.exit.ifindex);
+void log_path(const forwarding::Target& target, const forwarding::ResolvedPath& path, const host::Network& network) {
+    const host::Interface* const interface = network.find(path.next_hop.ifindex);
     const Segments& segments = target.segments;
     log::debug("probes to {} from {}, first segment {}, leave by {} via {}", target.endpoint.str(),
-               way.encapsulation.source.str(),
+               path.encapsulation.source.str(),
                !segments.sids.empty()     ? segments.sids.front().str()
                : !segments.labels.empty() ? std::to_string(segments.labels.front())
                                           : "none",
-               interface ? interface->name : "lo", way.exit.via.str());
+               interface ? interface->name : "lo", path.next_hop.via.str());
 }
 
 uint64_t random_seed() {
@@ -87,7 +87,7 @@ struct Prober::State {
     void transmit(Id id, uint32_t sequence, Fill&& fill_payload);
     void release_held();
     void refused(uint64_t tag, int error);
-    void settle(Id id, stamp::Outcome outcome);
+    void complete(Id id, stamp::Outcome outcome);
     void schedule(Id id);
     void review();
 
@@ -108,8 +108,8 @@ struct Prober::State {
     std::vector<Held> held; ///< probes whose next hop is being resolved
     size_t held_size = 0;
     Time held_reviewed;
-    Scheduler pace;
-    std::priority_queue<std::pair<Time, Id>, std::vector<std::pair<Time, Id>>, std::greater<>> agenda;
+    Scheduler scheduler;
+    std::priority_queue<std::pair<Time, Id>, std::vector<std::pair<Time, Id>>, std::greater<>> timer_queue;
     Timer timer;
     Timer resolver;
     size_t resolve_next = 0;
@@ -132,33 +132,33 @@ struct Prober::State {
 void Prober::State::resolve(Id id) {
     Session& session = *sessions[id];
     session.templates.clear();
-    session.trouble.clear();
+    session.down_reason.clear();
     session.refusal = Discard::none;
     const forwarding::Target target = session.client->target();
-    const auto ways = forwarding::resolve(network, target, {sources, replies->port()});
-    if (!ways) {
+    const auto paths = forwarding::resolve(network, target, {sources, replies->port()});
+    if (!paths) {
         session.refusal = Discard::no_route;
-        session.trouble = ways.error();
+        session.down_reason = paths.error();
         return;
     }
     size_t header_size = 0;
-    for (const forwarding::Way& way : *ways)
-        header_size = std::max(header_size, stamp::Headers(way.encapsulation, 0).size());
+    for (const forwarding::ResolvedPath& path : *paths)
+        header_size = std::max(header_size, stamp::Headers(path.encapsulation, 0).size());
     const size_t wanted = target.probing->packet_size;
     session.payload_size = sender.session(id).resize(std::max(wanted, header_size) - header_size);
-    replies->expect(ways->front(), session.payload_size);
+    replies->expect(paths->front(), session.payload_size);
     if (datapath && !target.return_segments.sids.empty())
         datapath->follow_local_sids();
-    for (const forwarding::Way& way : *ways) {
+    for (const forwarding::ResolvedPath& path : *paths) {
         if (log::level == log::Level::debug)
-            log_path(target, way, network);
-        if (!way.exit.ready)
-            network.keep_resolved(way.exit.ifindex, way.exit.via);
-        session.templates.push_back({stamp::Headers(way.encapsulation, session.payload_size), way.exit});
-        if (const size_t size = session.templates.back().headers.size() + session.payload_size; size > way.mtu) {
+            log_path(target, path, network);
+        if (!path.next_hop.ready)
+            network.keep_resolved(path.next_hop.ifindex, path.next_hop.via);
+        session.templates.push_back({stamp::Headers(path.encapsulation, session.payload_size), path.next_hop});
+        if (const size_t size = session.templates.back().headers.size() + session.payload_size; size > path.mtu) {
             session.refusal = Discard::too_big;
-            session.trouble = fmt::format(
-                "a probe of {} octets exceeds the MTU of {}; lower packet-size or shorten the list", size, way.mtu);
+            session.down_reason = fmt::format(
+                "a probe of {} octets exceeds the MTU of {}; lower packet-size or shorten the list", size, path.mtu);
         }
     }
 }
@@ -175,9 +175,9 @@ void Prober::State::resolve_some() {
         if (!sessions[id])
             continue;
         Session& session = *sessions[id];
-        const std::string before = session.trouble;
+        const std::string before = session.down_reason;
         resolve(id);
-        if (session.trouble == before)
+        if (session.down_reason == before)
             continue;
         if (session.refusal != Discard::none && session.probes_left > 1)
             send(id); // its outcome takes the old values out now, not an interval later
@@ -194,26 +194,27 @@ void Prober::State::tick() {
     if (expected != never && due - expected > stall)
         resumed = due;
     const bool may_expire = replies->read();
-    for (size_t count = 0; count < slice && !agenda.empty() && agenda.top().first <= due; count += batch)
+    for (size_t count = 0; count < slice && !timer_queue.empty() && timer_queue.top().first <= due; count += batch)
         serve_batch(due, may_expire);
     review();
 
-    const bool busy = pace.wanted_rate() / pace.stretch() * seconds(std::max(pace.spacing(), longest_nap)) >= 1;
+    const bool busy =
+        scheduler.wanted_rate() / scheduler.stretch() * seconds(std::max(scheduler.spacing(), longest_nap)) >= 1;
     replies->set_wakeups(!busy);
-    expected = agenda.empty() ? never : agenda.top().first;
+    expected = timer_queue.empty() ? never : timer_queue.top().first;
     if (expected <= due || !may_expire)
         expected = now();
     else if (expected != never)
-        expected = std::max(busy ? std::min(expected, due + longest_nap) : expected, due + pace.spacing());
+        expected = std::max(busy ? std::min(expected, due + longest_nap) : expected, due + scheduler.spacing());
     timer.at(expected);
 }
 
 void Prober::State::serve_batch(Time due, bool may_expire) {
     std::array<std::pair<Time, Id>, batch> room;
     size_t count = 0;
-    for (; count < batch && !agenda.empty() && agenda.top().first <= due; agenda.pop())
-        if (const Id id = agenda.top().second; sessions[id]) {
-            room[count++] = agenda.top();
+    for (; count < batch && !timer_queue.empty() && timer_queue.top().first <= due; timer_queue.pop())
+        if (const Id id = timer_queue.top().second; sessions[id]) {
+            room[count++] = timer_queue.top();
             prefetch(*sessions[id]);
             prefetch(sender.session(id));
         }
@@ -227,10 +228,10 @@ void Prober::State::serve_batch(Time due, bool may_expire) {
 void Prober::State::serve(Id id, Time due, bool may_expire) {
     Session& session = *sessions[id];
     while (const auto outcome = may_expire ? sender.expire(id, due) : std::nullopt)
-        settle(id, *outcome);
+        complete(id, *outcome);
     if (session.send_time <= due) {
         const Duration late = due - session.send_time;
-        const uint64_t passed = late / pace.stretched(session.interval);
+        const uint64_t passed = late / scheduler.stretched(session.interval);
         if (session.send_time < resumed) {
             counters.skipped += passed + 1;
         } else {
@@ -241,7 +242,7 @@ void Prober::State::serve(Id id, Time due, bool may_expire) {
             send(id);
         }
         session.send_time =
-            session.probes_left == 0 ? never : pace.send_time(session.interval, session.phase, due + 1ns);
+            session.probes_left == 0 ? never : scheduler.send_time(session.interval, session.phase, due + 1ns);
     }
     session.wake = std::max(std::min(session.send_time, sender.session(id).deadline()), due + 1ns);
     schedule(id);
@@ -249,7 +250,7 @@ void Prober::State::serve(Id id, Time due, bool may_expire) {
 
 void Prober::State::schedule(Id id) {
     if (sessions[id]->wake != never)
-        agenda.emplace(sessions[id]->wake, id);
+        timer_queue.emplace(sessions[id]->wake, id);
 }
 
 void Prober::State::send(Id id) {
@@ -257,12 +258,12 @@ void Prober::State::send(Id id) {
     const uint32_t sequence = session.sequence++;
     --session.probes_left;
     if (session.refusal != Discard::none)
-        return settle(id, sender.session(id).give_up(sender.send(id, time, {}), session.refusal));
+        return complete(id, sender.session(id).give_up(sender.send(id, time, {}), session.refusal));
 
-    const forwarding::Exit& exit = session.template_for(sequence).exit;
-    if (!exit.routed_from)
-        network.keep_resolved(exit.ifindex, exit.via);
-    if (exit.ready)
+    const forwarding::ResolvedNextHop& next_hop = session.template_for(sequence).next_hop;
+    if (!next_hop.routed_from)
+        network.keep_resolved(next_hop.ifindex, next_hop.via);
+    if (next_hop.ready)
         return transmit(id, sequence, [&](std::span<uint8_t> payload) { sender.send(id, time, payload); });
 
     // If it never leaves, its expiry will tell whether the neighbor is to blame.
@@ -279,9 +280,9 @@ void Prober::State::send(Id id) {
 template <std::invocable<std::span<uint8_t>> Fill>
 void Prober::State::transmit(Id id, uint32_t sequence, Fill&& fill_payload) {
     const Session& session = *sessions[id];
-    const auto& [headers, exit] = session.template_for(sequence);
-    const auto packet = transmitter->add(headers, session.payload_size, exit, sender.session(id).needs_socket_stamp(),
-                                         uint64_t{id} << 32 | sequence);
+    const auto& [headers, next_hop] = session.template_for(sequence);
+    const auto packet = transmitter->add(headers, session.payload_size, next_hop,
+                                         sender.session(id).needs_socket_stamp(), uint64_t{id} << 32 | sequence);
     fill_payload(packet.subspan(headers.size()));
     headers.write(packet, session.flows > 1 ? stamp::flow_of(sequence, session.flows) + 1 : 0);
 }
@@ -296,7 +297,7 @@ void Prober::State::release_held() {
         if (!probe || probe->state != stamp::Session::Probe::State::outstanding || session.refusal != Discard::none ||
             each.payload.size() != session.payload_size)
             continue;
-        if (session.template_for(each.sequence).exit.ready) {
+        if (session.template_for(each.sequence).next_hop.ready) {
             transmit(each.id, each.sequence, [&](auto payload) { std::ranges::copy(each.payload, payload.begin()); });
         } else {
             held_size += each.payload.size();
@@ -315,10 +316,10 @@ void Prober::State::refused(uint64_t tag, int error) {
     stamp::Session& probes = sender.session(id);
     if (discard_for(error) == Discard::send_failed)
         log::warning("cannot send a probe to {}: {}", sessions[id]->client->target().endpoint.str(), error_text(error));
-    settle(id, probes.give_up(*probes.find(static_cast<uint32_t>(tag)), discard_for(error)));
+    complete(id, probes.give_up(*probes.find(static_cast<uint32_t>(tag)), discard_for(error)));
 }
 
-void Prober::State::settle(Id id, stamp::Outcome outcome) {
+void Prober::State::complete(Id id, stamp::Outcome outcome) {
     if (id == 0)
         return counters.totals.add(outcome);
     Session& session = *sessions[id];
@@ -327,15 +328,15 @@ void Prober::State::settle(Id id, stamp::Outcome outcome) {
         sender.session(id).restart_forward_count();
     counters.totals.add(outcome);
     session.totals.add(outcome);
-    session.client->settled(outcome, time);
+    session.client->completed(outcome, time);
 }
 
 void Prober::State::review() {
-    if (time - joined > settling_time && std::abs(pace.stretch() / announced_stretch - 1) > 0.01) {
-        announced_stretch = pace.stretch();
+    if (time - joined > settling_time && std::abs(scheduler.stretch() / announced_stretch - 1) > 0.01) {
+        announced_stretch = scheduler.stretch();
         if (announced_stretch > 1)
             log::warning("{:.0f} probes a second exceed max-probe-rate: intervals are stretched {:.2f} times",
-                         pace.wanted_rate(), announced_stretch);
+                         scheduler.wanted_rate(), announced_stretch);
     }
     if (time - recent.since < review_period)
         return;
@@ -345,7 +346,7 @@ void Prober::State::review() {
         taken > 0 && recent.missed >= enough_missed ? 1 + static_cast<double>(recent.missed) / taken : 1;
     if (stretch > 1.1 && recent.stretch <= 1.1)
         log::warning("this host cannot send {:.0f} probes a second: intervals are stretched {:.2f} times",
-                     pace.wanted_rate() / pace.stretch(), stretch * pace.stretch());
+                     scheduler.wanted_rate() / scheduler.stretch(), stretch * scheduler.stretch());
     recent = {.since = time, .stretch = stretch};
 }
 
@@ -359,13 +360,15 @@ void Prober::start() {
     if (state.replies)
         return;
     state.transmitter.emplace([&state](uint64_t tag, int error) { state.refused(tag, error); });
-    const auto result = [&state](stamp::Sender::Result& settled) { state.settle(settled.ssid, settled.outcome); };
+    const auto result = [&state](stamp::Sender::Result& completed) {
+        state.complete(completed.ssid, completed.outcome);
+    };
     state.replies.emplace(state.loop, state.network, state.clock, state.datapath, *state.transmitter, state.sender,
                           Replies::Handlers{result, [&state] { state.tick(); }});
 }
 
 void Prober::configure(const std::vector<Address>& sources, uint32_t max_rate) {
-    state_->pace.set_limit(max_rate);
+    state_->scheduler.set_limit(max_rate);
     if (std::exchange(state_->sources, sources) != sources)
         state_->resolve_all();
 }
@@ -379,8 +382,8 @@ Prober::Id Prober::open(Client& client) {
     state.sessions.resize(std::max<size_t>(state.sessions.size(), id + 1));
     const Time start = now();
     const Duration interval = target.probing->interval;
-    const Scheduler::Phase phase = state.pace.join(interval, start);
-    const Time first = state.pace.send_time(interval, phase, start);
+    const Scheduler::Phase phase = state.scheduler.join(interval, start);
+    const Time first = state.scheduler.send_time(interval, phase, start);
     const bool reflector_given = target.steering.endpoint == config::Steering::given;
     state.sessions[id] = std::make_unique<Session>(Session{.client = &client,
                                                            .send_time = first,
@@ -403,7 +406,7 @@ void Prober::stop_after(Id id, uint64_t probes) {
 }
 
 void Prober::close(Id id) {
-    state_->pace.leave(state_->sessions[id]->interval);
+    state_->scheduler.leave(state_->sessions[id]->interval);
     state_->sessions[id].reset();
     std::erase_if(state_->held, [id](const State::Held& each) { return each.id == id; });
     state_->sender.close(id);
@@ -412,7 +415,7 @@ void Prober::close(Id id) {
 
 Prober::Report Prober::report(Id id) const {
     const Session& session = *state_->sessions[id];
-    return {session.refusal != Discard::no_route, session.trouble, state_->pace.stretched(session.interval),
+    return {session.refusal != Discard::no_route, session.down_reason, state_->scheduler.stretched(session.interval),
             session.totals, state_->sender.session(id).answers()};
 }
 
@@ -422,7 +425,7 @@ stamp::Source Prober::timestamps() const {
 
 ProberCounters Prober::counters() const {
     ProberCounters counters = state_->counters;
-    counters.stretch = state_->pace.stretch() * state_->recent.stretch;
+    counters.stretch = state_->scheduler.stretch() * state_->recent.stretch;
     counters.events_dropped = state_->replies ? state_->replies->overflows() : 0;
     return counters;
 }

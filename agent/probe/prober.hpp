@@ -1,4 +1,4 @@
-// Sends every session's probes and settles their fates, from a fixed number of sockets and timers.
+// Sends every session's probes and finds the result of each, from a fixed number of sockets and timers.
 #pragma once
 
 #include "agent/forwarding/target.hpp"
@@ -24,7 +24,7 @@ public:
         /// The same for as long as the session is open.
         virtual forwarding::Target target() const = 0;
         /// `now` never decreases.
-        virtual void settled(const stamp::Outcome& outcome, Time now) = 0;
+        virtual void completed(const stamp::Outcome& outcome, Time now) = 0;
         /// What report() says of the first segment has changed.
         virtual void resolution_changed() = 0;
 
@@ -34,7 +34,7 @@ public:
 
     struct Report {
         bool resolved;
-        const std::string& trouble; ///< why no probe can be sent; empty if they can
+        const std::string& down_reason; ///< why no probe can be sent; empty if they can
         Duration interval;
         const Totals& totals;
         const stamp::Answers* answers;

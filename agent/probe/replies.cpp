@@ -51,13 +51,13 @@ void Replies::add(std::shared_ptr<datapath::DatagramSource> source, bool is_tap)
         input.watch.emplace(loop_, input.source->fd()).on_readable(handlers_.readable);
 }
 
-void Replies::expect(const forwarding::Way& way, size_t payload_size) try {
-    const bool v6 = way.encapsulation.source.is_v6();
+void Replies::expect(const forwarding::ResolvedPath& path, size_t payload_size) try {
+    const bool v6 = path.encapsulation.source.is_v6();
     const bool taken_in_ebpf = datapath_ && datapath_->is_everywhere() && payload_size <= SRPMD_MAX_PAYLOAD;
     if (!taken_in_ebpf && !std::exchange(tapped_[v6], true))
         add(std::make_shared<datapath::Tap>(network_, v6, port()), true);
-    if (vrfs_.insert(way.vrf).second)
-        add(std::make_shared<datapath::UdpSocket>(*socket_, way.vrf), false);
+    if (vrfs_.insert(path.vrf).second)
+        add(std::make_shared<datapath::UdpSocket>(*socket_, path.vrf), false);
 } catch (const Failure& failure) {
     log::warning("some replies may not be received: {}", failure.what());
 }
@@ -90,7 +90,7 @@ bool Replies::read() {
 bool Replies::read(Input& input, Time start) {
     bool complete = false;
     for (int batch = 0; batch < max_batches && !complete; ++batch) {
-        // A datagram's departure and its sighting are in the ring before it is in the socket.
+        // A probe's TX timestamp and its reply's RX timestamp are in the ring before the reply is in the socket.
         const std::span<const datapath::Datagram> datagrams = input.source->receive();
         read_events();
         complete = datagrams.size() < datapath::ReceiveBatch::capacity;
@@ -102,7 +102,7 @@ bool Replies::read(Input& input, Time start) {
             complete |= time > start;
             auto result = sender_.receive(
                 {datagram.payload, {time, stamp::Source::socket}, datagram.source, datagram.ifindex, input.is_tap});
-            if (result.outcome.fate == stamp::Fate::stray &&
+            if (result.outcome.result == stamp::ProbeResult::unmatched_packet &&
                 (input.is_tap || result.outcome.reason == stamp::Discard::none))
                 continue; // the other copy is the one that counts
             input.last_needed = start;
@@ -117,7 +117,7 @@ void Replies::read_events() {
     transmitter_.read_timestamps([this](View packet, WallTime time) {
         clock_.check();
         datapath::find_payload(packet, port(), [&](View payload) {
-            sender_.departed(payload, {clock_.get().monotonic(time), stamp::Source::socket});
+            sender_.note_tx_timestamp(payload, {clock_.get().monotonic(time), stamp::Source::socket});
             return false;
         });
     });
@@ -133,8 +133,8 @@ void Replies::overflowed(uint64_t count) {
     log::warning("replies came faster than they were read; the probes in flight are not counted as lost");
 }
 
-void Replies::departed(View payload, Time time) {
-    sender_.departed(payload, {time, stamp::Source::ebpf});
+void Replies::note_tx_timestamp(View payload, Time time) {
+    sender_.note_tx_timestamp(payload, {time, stamp::Source::ebpf});
 }
 
 void Replies::arrived(View payload, Time time, const Address& sender, int ifindex) {
@@ -142,11 +142,11 @@ void Replies::arrived(View payload, Time time, const Address& sender, int ifinde
     handlers_.result(result);
 }
 
-void Replies::sighted(View payload, Time time, bool delivery_due) {
-    sender_.sighted(payload, time, delivery_due);
+void Replies::note_rx_timestamp(View payload, Time time, bool delivery_due) {
+    sender_.note_rx_timestamp(payload, time, delivery_due);
 }
 
-/// The message quotes the probe with its token, so only a node on the path can make one that counts.
+/// The message quotes the probe with its T1, so only a node on the path can make one that counts.
 void Replies::read_too_big() {
     std::array<uint8_t, 1280> message;
     for (int count = 0; count < max_batches; ++count) {

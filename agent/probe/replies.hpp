@@ -23,8 +23,8 @@ public:
             datapath::Transmitter& transmitter, stamp::Sender& sender, Handlers handlers);
 
     uint16_t port() const { return socket_->port(); }
-    /// Makes ready for the replies to probes that leave this way.
-    void expect(const forwarding::Way& way, size_t payload_size);
+    /// Makes ready for the replies to probes that take this path.
+    void expect(const forwarding::ResolvedPath& path, size_t payload_size);
     /// Whether to say when something is readable. A busy prober reads at its own pace instead.
     void set_wakeups(bool on);
     /// Returns true if all that arrived before the call was handed over, so that the silent probes may expire.
@@ -43,9 +43,9 @@ private:
 
     void add(std::shared_ptr<datapath::DatagramSource> source, bool is_tap);
     bool read(Input& input, Time start);
-    void departed(View payload, Time time) override;
+    void note_tx_timestamp(View payload, Time time) override;
     void arrived(View payload, Time time, const Address& sender, int ifindex) override;
-    void sighted(View payload, Time time, bool delivery_due) override;
+    void note_rx_timestamp(View payload, Time time, bool delivery_due) override;
     void read_too_big();
     void overflowed(uint64_t count);
 

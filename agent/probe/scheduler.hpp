@@ -1,4 +1,4 @@
-// When each session's turn comes. It has no I/O.
+// When each session sends. It has no I/O.
 #pragma once
 
 #include "wire/time.hpp"
@@ -18,46 +18,46 @@ public:
 
     /// Steps of the golden ratio keep any number of sessions nearly evenly spaced, and move none that is there.
     Phase join(Duration interval, Time now) {
-        if (members_.empty()) {
+        if (sessions_.empty()) {
             epoch_ = now;
             rate_ = 0;
             steps_ = 0;
         }
-        ++members_[interval];
+        ++sessions_[interval];
         rate_ += 1 / seconds(interval);
-        // So many sessions take their turns in bursts anyway, and neighbors in memory are cheaper to serve together.
+        // So many sessions send in bursts anyway, and neighbors in memory are cheaper to serve together.
         constexpr size_t crowd = 1024;
         constexpr uint64_t company = 16;
-        steps_ += members_[interval] < crowd || ++crowded_ % company == 0 ? 1 : 0;
+        steps_ += sessions_[interval] < crowd || ++crowded_ % company == 0 ? 1 : 0;
         return std::fmod(static_cast<double>(steps_ - 1) * 0.6180339887498949, 1.0);
     }
     void leave(Duration interval) {
-        if (--members_[interval] == 0)
-            members_.erase(interval);
+        if (--sessions_[interval] == 0)
+            sessions_.erase(interval);
         rate_ -= 1 / seconds(interval);
     }
     void set_limit(double rate) { limit_ = rate; }
 
     /// Probes a second, as the settings ask.
-    double wanted_rate() const { return members_.empty() ? 0 : rate_; }
+    double wanted_rate() const { return sessions_.empty() ? 0 : rate_; }
     double stretch() const { return wanted_rate() > limit_ * 1.000001 ? rate_ / limit_ : 1; }
     Duration stretched(Duration interval) const { return scaled(interval, stretch()); }
 
-    /// Waking costs more than many probes do, so turns closer than this share a wake-up. That moves none by more than a
-    /// twelfth of its interval or half a millisecond. Probes in a burst queue behind each other, so bursts grow past
-    /// `small_burst` only at rates that need a fast link anyway.
+    /// Waking costs more than many probes do, so send times closer than this share a wake-up. That moves none by more
+    /// than a twelfth of its interval or half a millisecond. Probes in a burst queue behind each other, so bursts grow
+    /// past `small_burst` only at rates that need a fast link anyway.
     Duration spacing() const {
         constexpr double small_burst = 8;
         constexpr double largest_burst = 128;
-        if (members_.empty())
+        if (sessions_.empty())
             return 0s;
         const double rate = rate_ / stretch();
         const double burst = std::clamp(rate * 1.28e-3, small_burst, largest_burst);
-        return std::clamp<Duration>(std::min(stretched(members_.begin()->first) / 12, scaled(1s, burst / rate)), 500us,
+        return std::clamp<Duration>(std::min(stretched(sessions_.begin()->first) / 12, scaled(1s, burst / rate)), 500us,
                                     80ms);
     }
 
-    /// The first turn at or after `from`.
+    /// The first send time at or after `from`.
     Time send_time(Duration interval, Phase phase, Time from) const {
         const Duration period = stretched(interval);
         const Duration ahead = (epoch_ + scaled(period, phase) - from) % period;
@@ -70,7 +70,7 @@ private:
     }
 
     Time epoch_;
-    std::map<Duration, size_t> members_; ///< how many have each interval
+    std::map<Duration, size_t> sessions_; ///< how many have each interval
     uint64_t steps_ = 0;
     uint64_t crowded_ = 0;
     double rate_ = 0;

@@ -4,7 +4,7 @@ namespace srpmd::probe {
 namespace {
 
 using stamp::Discard;
-using stamp::Fate;
+using stamp::ProbeResult;
 
 /// Routers limit the rate of Packet Too Big, so the silence that follows one is put down to it for this long.
 constexpr Duration too_big_memory = 10s;
@@ -21,10 +21,12 @@ bool came_over(const host::Network& network, int link, int ifindex) {
 
 void Session::judge(stamp::Outcome& outcome, host::Network& network, Time now) {
     const uint32_t flow = stamp::flow_of(outcome.sequence, flows);
-    const auto discard = [&](Discard reason) { outcome = {Fate::unknown, reason, outcome.sequence, outcome.sent}; };
-    if (outcome.fate == Fate::answered) {
+    const auto discard = [&](Discard reason) {
+        outcome = {ProbeResult::unknown, reason, outcome.sequence, outcome.sent};
+    };
+    if (outcome.result == ProbeResult::answered) {
         if (is_link && !outcome.same_link_confirmed &&
-            (templates.empty() || !came_over(network, templates.front().exit.ifindex, outcome.ifindex)))
+            (templates.empty() || !came_over(network, templates.front().next_hop.ifindex, outcome.ifindex)))
             return discard(Discard::wrong_interface);
         reflector_known = std::min(reflector_known, outcome.sent);
         narrow_flows.reset(flow);
@@ -34,16 +36,16 @@ void Session::judge(stamp::Outcome& outcome, host::Network& network, Time now) {
         narrow_flows.set(flow);
     } else if (outcome.reason == Discard::unstamped && !templates.empty()) {
         // A probe that never left is lost if its next hop is dead.
-        const forwarding::Exit& exit = template_for(outcome.sequence).exit;
-        if (const host::Adjacency neighbor = network.adjacency(exit.ifindex, exit.via); neighbor.unasked)
+        const forwarding::ResolvedNextHop& next_hop = template_for(outcome.sequence).next_hop;
+        if (const host::Adjacency neighbor = network.adjacency(next_hop.ifindex, next_hop.via); neighbor.unasked)
             outcome.reason = Discard::send_failed;
         else if (neighbor.failed)
-            outcome = {Fate::lost, Discard::none, outcome.sequence, outcome.sent};
-    } else if (outcome.fate == Fate::lost && outcome.sent < too_big_until && narrow_flows[flow]) {
+            outcome = {ProbeResult::lost, Discard::none, outcome.sequence, outcome.sent};
+    } else if (outcome.result == ProbeResult::lost && outcome.sent < too_big_until && narrow_flows[flow]) {
         discard(Discard::too_big);
     }
     // Silence is not loss while it is only our guess that a reflector is there.
-    if (outcome.fate == Fate::lost && outcome.sent < reflector_known)
+    if (outcome.result == ProbeResult::lost && outcome.sent < reflector_known)
         discard(Discard::no_reflector);
 }
 

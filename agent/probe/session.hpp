@@ -13,7 +13,7 @@ namespace srpmd::probe {
 /// The headers of one flow's probes, and where they leave.
 struct HeaderTemplate {
     stamp::Headers headers;
-    forwarding::Exit exit;
+    forwarding::ResolvedNextHop next_hop;
 };
 
 struct Session {
@@ -39,7 +39,7 @@ struct Session {
     Time reflector_known; ///< when the first probe left that could have been answered
     Time too_big_until;
     std::bitset<64> narrow_flows; ///< those that have had no reply since a Packet Too Big
-    std::string trouble;
+    std::string down_reason;
 };
 
 /// The STAMP side of a target's session.

@@ -26,7 +26,7 @@ struct Server::State {
           network(host_network),
           clock(host_clock),
           reflector(options, {[this](const Address& address) { return network.is_local(address, vrf); },
-                              [this](const stamp::ReturnPath& path) { return find_way(path); }}),
+                              [this](const stamp::ReturnPath& path) { return resolve_return_path(path); }}),
           listener(*this, std::make_unique<datapath::UdpSocket>(options.port)) {
         try {
             transmitter.emplace([](uint64_t, int error) {
@@ -41,8 +41,8 @@ struct Server::State {
     void follow_vrfs();
     void read(datapath::UdpSocket& socket);
     void answer(datapath::UdpSocket& socket);
-    bool find_way(const stamp::ReturnPath& path);
-    std::optional<WallTime> send_along_way(Reflector::Reply& reply);
+    bool resolve_return_path(const stamp::ReturnPath& path);
+    std::optional<WallTime> send_on_return_path(Reflector::Reply& reply);
 
     Loop& loop;
     host::Network& network;
@@ -50,9 +50,9 @@ struct Server::State {
     std::optional<datapath::Transmitter> transmitter;
     Reflector reflector;
     datapath::ReflectorCounters counters;
-    const datapath::Datagram* probe = nullptr; ///< the one being answered
-    host::Vrf vrf = 0;                         ///< in which it arrived
-    std::optional<forwarding::Way> way;        ///< its reply's, if it asked for one
+    const datapath::Datagram* probe = nullptr;        ///< the one being answered
+    host::Vrf vrf = 0;                                ///< in which it arrived
+    std::optional<forwarding::ResolvedPath> resolved; ///< its reply's, if it asked for one
     Listener listener;
     std::map<host::Vrf, std::optional<Listener>> in_vrfs;
     std::shared_ptr<void> network_changes = network.subscribe([this] { follow_vrfs(); });
@@ -83,7 +83,7 @@ void Server::State::read(datapath::UdpSocket& socket) {
     }
 }
 
-bool Server::State::find_way(const stamp::ReturnPath& path) {
+bool Server::State::resolve_return_path(const stamp::ReturnPath& path) {
     if (path.segments.empty() && !path.same_link)
         return true;
     const host::Interface* const arrival = network.find(probe->ifindex);
@@ -95,20 +95,20 @@ bool Server::State::find_way(const stamp::ReturnPath& path) {
                                     .source = path.source.is_loopback() ? std::nullopt : std::optional(path.source),
                                     .probing = std::make_shared<const config::Probing>(
                                         config::Probing{.reflector_port = probe->source_port, .dscp = path.dscp})};
-    auto ways =
+    auto candidates =
         forwarding::resolve(network, target, {.port = listener.socket->port(), .vrf = vrf, .prefers_kernel = true});
-    if (!ways)
+    if (!candidates)
         return false;
-    forwarding::Way& first = ways->front();
-    if (!first.exit.routed_from)
-        network.keep_resolved(first.exit.ifindex, first.exit.via);
-    if (first.exit.ready && stamp::Headers(first.encapsulation, 0).size() + probe->payload.size() <= first.mtu)
-        way = std::move(first);
-    return way.has_value();
+    forwarding::ResolvedPath& first = candidates->front();
+    if (!first.next_hop.routed_from)
+        network.keep_resolved(first.next_hop.ifindex, first.next_hop.via);
+    if (first.next_hop.ready && stamp::Headers(first.encapsulation, 0).size() + probe->payload.size() <= first.mtu)
+        resolved = std::move(first);
+    return resolved.has_value();
 }
 
 void Server::State::answer(datapath::UdpSocket& socket) {
-    way.reset();
+    resolved.reset();
     // A probe that waited while the clock was set back would seem to come from the future.
     const Time stamped = probe->time ? std::min(clock.get().monotonic(*probe->time), now()) : now();
     Reflector::Reply reply = reflector.reflect({probe->payload, stamped, probe->source, probe->destination,
@@ -119,8 +119,8 @@ void Server::State::answer(datapath::UdpSocket& socket) {
         return;
 
     std::optional<WallTime> left;
-    if (way) {
-        left = send_along_way(reply);
+    if (resolved) {
+        left = send_on_return_path(reply);
     } else {
         const Address& source = reply.path.source;
         const bool hidden = source.is_loopback() && !reply.path.destination.is_loopback();
@@ -133,16 +133,16 @@ void Server::State::answer(datapath::UdpSocket& socket) {
                            probe->source_port, reply.follow_up);
     }
     if (left)
-        reflector.departed(clock.get().monotonic(*left));
+        reflector.note_tx_timestamp(clock.get().monotonic(*left));
 }
 
-std::optional<WallTime> Server::State::send_along_way(Reflector::Reply& reply) {
+std::optional<WallTime> Server::State::send_on_return_path(Reflector::Reply& reply) {
     // Later TLVs may have changed these.
-    way->encapsulation.dscp = reply.path.dscp;
+    resolved->encapsulation.dscp = reply.path.dscp;
     if (!reply.path.source.is_loopback())
-        way->encapsulation.source = reply.path.source;
-    const stamp::Headers headers(way->encapsulation, reply.payload.size());
-    const auto packet = transmitter->add(headers, reply.payload.size(), way->exit, reply.follow_up, 0);
+        resolved->encapsulation.source = reply.path.source;
+    const stamp::Headers headers(resolved->encapsulation, reply.payload.size());
+    const auto packet = transmitter->add(headers, reply.payload.size(), resolved->next_hop, reply.follow_up, 0);
     const Time t3 = now();
     reflector.finish(reply, t3, clock.get());
     std::ranges::copy(reply.payload, packet.begin() + static_cast<ptrdiff_t>(headers.size()));

@@ -24,14 +24,14 @@ std::vector<Counter> counters_of(const Status& status, std::string_view name) {
 
     const probe::ProberCounters& prober = status.prober;
     add(gauge, "probe_sessions", prober.sessions, "Segment lists and links being probed");
-    add(total, "probes_sent", prober.totals.sent, "Probes whose fate is settled");
+    add(total, "probes_sent", prober.totals.sent, "Probes whose result is known");
     add(total, "probes_received", prober.totals.received, "Probes that were answered");
     add(total, "probes_lost", prober.totals.lost, "Probes that the network lost");
     add_by("probes_discarded", "reason", "Probes and replies that gave no delay");
     for (size_t reason = 1; reason < stamp::discard_names.size(); ++reason)
         part(stamp::discard_names[reason].name, prober.totals.discarded[reason],
              stamp::discard_names[reason].explanation);
-    add(total, "probes_skipped", prober.skipped, "Probes not sent because their turn had passed");
+    add(total, "probes_skipped", prober.skipped, "Probes not sent because their send time had passed");
     add(total, "probe_events_dropped", prober.events_dropped, "Timestamps and replies lost to a full ring or socket");
     add(gauge, "probe_stretch_ratio", prober.stretch, "Probe intervals over their settings; above 1 when overloaded");
     add(gauge, "probe_worst_lateness_seconds", seconds(prober.worst_lateness), "The latest that a probe was sent");

@@ -70,7 +70,7 @@ struct Subject {
 };
 
 Subject subject_of(std::string labels, const SessionStatus& session) {
-    return {std::move(labels), advertised(session.told), &session, measured(session)};
+    return {std::move(labels), on_the_wire(session.advertised), &session, measured(session)};
 }
 
 /// Names may be missing or repeat, so the labels include what identifies a path (RFC 9256 section 2.6).
@@ -131,7 +131,7 @@ void write_sessions(Exposition& out, const std::string& scope, const std::vector
                return session.liveness == damping::Liveness::unknown ? Value()
                                                                      : session.liveness == damping::Liveness::up;
            });
-    family(Counter::total, "_probes_sent", "Probes whose fate is settled",
+    family(Counter::total, "_probes_sent", "Probes whose result is known",
            [](const SessionStatus& session) -> Value { return session.totals.sent; });
     family(Counter::total, "_probes_received", "Probes that were answered",
            [](const SessionStatus& session) -> Value { return session.totals.received; });
@@ -167,7 +167,7 @@ void write_policies(Exposition& out, const Status& status) {
     std::vector<Subject> paths;
     std::vector<Subject> lists;
     for (const PathStatus& each : status.paths) {
-        paths.push_back({path_labels(*each.path), advertised(each.told)});
+        paths.push_back({path_labels(*each.path), on_the_wire(each.advertised)});
         for (size_t list = 0; list < each.lists.size(); ++list)
             lists.push_back(subject_of(fmt::format(R"({},{},segment_list_id="{}")", paths.back().labels,
                                                    label("segment_list", each.path->lists[list].name), list + 1),

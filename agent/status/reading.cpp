@@ -111,8 +111,9 @@ bgpls::Performance measured(const SessionStatus& session) {
     return session.measured ? damping::performance_of(session.measured->values) : bgpls::Performance{};
 }
 
-bgpls::Performance advertised(const bgpls::Performance& told) {
-    return {bgpls::only(told.content, told.forward), bgpls::only(told.content / bgpls::rt_delay, told.round_trip)};
+bgpls::Performance on_the_wire(const bgpls::Performance& advertised) {
+    return {bgpls::only(advertised.advertised_metrics, advertised.forward),
+            bgpls::only(advertised.advertised_metrics / bgpls::rt_delay, advertised.round_trip)};
 }
 
 std::vector<std::string_view> anomalies(const bgpls::Metrics& metrics) {
@@ -126,13 +127,13 @@ std::vector<std::string_view> anomalies(const bgpls::Metrics& metrics) {
 }
 
 std::string why_unmeasured(const SessionStatus& session) {
-    if (!session.trouble.empty())
-        return session.trouble;
+    if (!session.down_reason.empty())
+        return session.down_reason;
     if (measured(session).round_trip.delay_us)
         return {};
     const auto judge = [](const auto& counts) -> std::string {
         const stamp::DiscardCounts& discarded = counts.discarded;
-        // A stray packet now and then does not explain a silence.
+        // An unmatched packet now and then does not explain a silence.
         const auto most = std::ranges::max_element(discarded);
         if (most != discarded.end() && *most >= counts.lost / 2)
             return std::string(stamp::discard_names[most - discarded.begin()].explanation);

@@ -41,8 +41,8 @@ std::vector<std::string> segment_names(const Segments& segments);
 
 /// The values of the last window.
 bgpls::Performance measured(const SessionStatus& session);
-/// `told`, less what the `advertise` setting keeps back.
-bgpls::Performance advertised(const bgpls::Performance& told);
+/// `advertised`, less what the `advertise` setting keeps back.
+bgpls::Performance on_the_wire(const bgpls::Performance& advertised);
 /// Of "delay", "variation" and "loss", those that carry the A bit.
 std::vector<std::string_view> anomalies(const bgpls::Metrics& metrics);
 

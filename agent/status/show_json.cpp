@@ -36,8 +36,8 @@ void write_metrics(JsonWriter& out, std::string_view key, const bgpls::Metrics& 
     out.field("loss_percent", values.loss_percent);
 }
 
-void write_advertised(JsonWriter& out, const bgpls::Performance& told) {
-    const bgpls::Performance sent = advertised(told);
+void write_advertised(JsonWriter& out, const bgpls::Performance& advertised) {
+    const bgpls::Performance sent = on_the_wire(advertised);
     out.key("advertised").open('{');
     for (const auto& [key, values] : {std::pair{"round_trip", sent.round_trip}, {"forward", sent.forward}}) {
         if (values == bgpls::Metrics{})
@@ -51,7 +51,7 @@ void write_advertised(JsonWriter& out, const bgpls::Performance& told) {
     out.close('}');
 }
 
-void write_fates(JsonWriter& out, const auto& counts) {
+void write_results(JsonWriter& out, const auto& counts) {
     out.field("sent", counts.sent).field("received", counts.received).field("lost", counts.lost);
     out.key("discarded").open('{');
     for (size_t reason = 1; reason < counts.discarded.size(); ++reason)
@@ -78,7 +78,7 @@ void write_window(JsonWriter& out, const SessionStatus& session) {
     out.key("measured").open('{');
     if (window.source)
         out.field("timestamps", name(*window.source));
-    write_fates(out, window);
+    write_results(out, window);
     out.field("reordered", window.reordered);
     if (values.round_trip != bgpls::Metrics{}) {
         write_metrics(out, "round_trip", values.round_trip);
@@ -101,11 +101,11 @@ void write_session(JsonWriter& out, const Status& status, const SessionStatus& s
     out.field("state", state(session)).field("probe_interval_us", microseconds(session.interval));
     write_text(out, "not_measured", why_unmeasured(session));
     write_text(out, "no_forward_delay", why_no_forward_delay(session, settings, status.clock));
-    write_fates(out.key("totals").open('{'), session.totals);
+    write_results(out.key("totals").open('{'), session.totals);
     out.close('}');
     if (session.measured)
         write_window(out, session);
-    write_advertised(out, session.told);
+    write_advertised(out, session.advertised);
     if (!session.hold.cause.empty()) {
         out.key("hold").open('{').field("cause", session.hold.cause);
         if (session.hold.until != never)
@@ -140,7 +140,7 @@ void write_path(JsonWriter& out, const Status& status, const Selected& selected)
     out.field("preference", path.preference).field("source", each.source);
     out.field("valid", each.valid).field("active", each.active);
     write_segments(out, "binding_sid", path.binding_sid);
-    write_advertised(out, each.told);
+    write_advertised(out, each.advertised);
     write_last_decision(out, status, each.last_decision);
     out.key("segment_lists").open('[');
     for (const size_t place : selected.lists) {
@@ -196,7 +196,7 @@ void write_summary(JsonWriter& out, const Status&, const Session& session) {
     out.field("avg_us", last.delay_us)
         .field("variation_us", last.variation_us)
         .field("loss_percent", last.loss_percent);
-    write_text(out, "trouble", session.status->trouble);
+    write_text(out, "trouble", session.status->down_reason);
     write_text(out, "remark", remark(*session.status));
     out.close('}');
 }

@@ -31,12 +31,14 @@ void add_summary_heads(Row& row) {
 
 void add_summary(Row& row, const SessionStatus& session) {
     const bgpls::Metrics last = measured(session).round_trip;
-    const auto [forward, round_trip, content] = advertised(session.told);
-    const bgpls::Metrics& told = round_trip == bgpls::Metrics{} ? forward : round_trip;
-    std::string values = told.delay_us ? marked(format_delay(told.delay_us), told.delay_anomalous) : "";
-    if (told.loss_percent)
-        values += (values.empty() ? "" : ", ") + marked(format_percent(told.loss_percent), told.loss_anomalous);
-    if (!values.empty() && &told == &forward)
+    const auto [forward, round_trip, advertised_metrics] = on_the_wire(session.advertised);
+    const bgpls::Metrics& advertised = round_trip == bgpls::Metrics{} ? forward : round_trip;
+    std::string values =
+        advertised.delay_us ? marked(format_delay(advertised.delay_us), advertised.delay_anomalous) : "";
+    if (advertised.loss_percent)
+        values +=
+            (values.empty() ? "" : ", ") + marked(format_percent(advertised.loss_percent), advertised.loss_anomalous);
+    if (!values.empty() && &advertised == &forward)
         values += " forward";
     row.insert(row.end(), {std::string(state(session)), format_delay(last.delay_us), format_delay(last.variation_us),
                            format_percent(last.loss_percent), or_dash(values), remark(session)});
@@ -64,12 +66,12 @@ std::string overview(const std::vector<Selected>& selection) {
 }
 
 /// A table of the directions that have any value, or nothing.
-std::string metrics_table(const bgpls::Performance& last, const bgpls::Performance& told) {
+std::string metrics_table(const bgpls::Performance& last, const bgpls::Performance& advertised) {
     Rows rows{{"", "", "DELAY", "MIN", "MAX", "VARIATION", "LOSS"}};
     for (const auto& [name, values] : {std::pair{"measured round trip", last.round_trip},
                                        {"measured forward", last.forward},
-                                       {"advertised round trip", told.round_trip},
-                                       {"advertised forward", told.forward}})
+                                       {"advertised round trip", advertised.round_trip},
+                                       {"advertised forward", advertised.forward}})
         if (values != bgpls::Metrics{})
             rows.push_back({"", name, marked(format_delay(values.delay_us), values.delay_anomalous),
                             format_delay(values.min_us), format_delay(values.max_us),
@@ -137,14 +139,14 @@ std::string session_detail(const Status& status, const SessionStatus& session, c
         add_fact(
             facts, "held back by",
             fmt::format("{}, for another {}", session.hold.cause, format_duration(session.hold.until - status.now)));
-    return format_table(facts) + metrics_table(measured(session), advertised(session.told));
+    return format_table(facts) + metrics_table(measured(session), on_the_wire(session.advertised));
 }
 
 std::string heading(const std::string& text) {
     return format_table({{text}});
 }
 
-std::string last_told(const Status& status, const std::optional<std::pair<Time, damping::Reason>>& last) {
+std::string last_advertised(const Status& status, const std::optional<std::pair<Time, damping::Reason>>& last) {
     return last ? fmt::format("{}; reason: {}", ago(status, last->first), name(last->second)) : "no metrics yet";
 }
 
@@ -160,8 +162,8 @@ std::string path_detail(const Status& status, const Selected& selected) {
     if (path.key.origin != bgpls::Origin::configuration)
         add_fact(facts, "originator", fmt::format("{} in AS {}", path.key.originator.str(), path.key.originator_asn));
     add_fact(facts, "binding SID", fmt::to_string(fmt::join(segment_names(path.binding_sid), " ")));
-    add_fact(facts, "advertised", last_told(status, each.last_decision));
-    text += format_table(facts) + metrics_table({}, advertised(each.told));
+    add_fact(facts, "advertised", last_advertised(status, each.last_decision));
+    text += format_table(facts) + metrics_table({}, on_the_wire(each.advertised));
 
     for (const size_t place : selected.lists) {
         const config::SegmentList& list = path.lists[place];
@@ -180,7 +182,7 @@ std::string link_detail(const Status& status, const LinkStatus& each) {
     const config::Link& link = *each.link;
     Rows facts;
     add_fact(facts, "far router", fmt::format("{} in AS {}", link.key.remote_router_id.str(), link.key.remote_asn));
-    add_fact(facts, "advertised", each.route ? last_told(status, each.last_decision) : "not without a carrier");
+    add_fact(facts, "advertised", each.route ? last_advertised(status, each.last_decision) : "not without a carrier");
     if (const auto& route = each.route)
         add_fact(facts, "advertised bandwidth",
                  fmt::format("maximum {}, residual {}, available {}, utilized {}",

@@ -15,12 +15,12 @@ namespace srpmd {
 /// A segment list or a link.
 struct SessionStatus {
     damping::Liveness liveness = damping::Liveness::unknown;
-    std::string trouble; ///< why no probe can be sent; empty if they can
-    Duration interval{}; ///< after any stretching
+    std::string down_reason; ///< why no probe can be sent; empty if they can
+    Duration interval{};     ///< after any stretching
     probe::Totals totals;
     std::optional<stamp::Answers> answers;
     std::optional<stamp::Measurement> measured; ///< the last window
-    bgpls::Performance told;
+    bgpls::Performance advertised;
     damping::Hold hold;
 };
 
@@ -29,7 +29,7 @@ struct PathStatus {
     std::string source; ///< "configuration", or where it was discovered
     bool valid = false;
     bool active = false;
-    bgpls::Performance told;
+    bgpls::Performance advertised;
     std::optional<std::pair<Time, damping::Reason>> last_decision;
     std::vector<SessionStatus> lists; ///< one for each of the path's
 };

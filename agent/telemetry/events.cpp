@@ -88,11 +88,12 @@ void write_direction(JsonWriter& out, std::string_view key, const Metrics& value
     out.close(']').close('}');
 }
 
-void write_told(JsonWriter& out, const bgpls::Performance& told, OneWay one_way) {
-    const Metrics round_trip = only(told.content / bgpls::rt_delay, told.round_trip);
-    const Metrics forward = only(told.content, told.forward);
+void write_advertised(JsonWriter& out, const bgpls::Performance& advertised, OneWay one_way) {
+    const Metrics round_trip = only(advertised.advertised_metrics / bgpls::rt_delay, advertised.round_trip);
+    const Metrics forward = only(advertised.advertised_metrics, advertised.forward);
     write_direction(out, "round_trip", round_trip, round_trip, [] {});
-    write_direction(out, "forward", forward, forward, [&] { out.field("method", method(told.forward, one_way)); });
+    write_direction(out, "forward", forward, forward,
+                    [&] { out.field("method", method(advertised.forward, one_way)); });
 }
 
 void write_flows(JsonWriter& out, const std::vector<stamp::Measurement::Flow>& flows) {
@@ -113,7 +114,7 @@ void write_flows(JsonWriter& out, const std::vector<stamp::Measurement::Flow>& f
 } // namespace
 
 void write_measurement(JsonWriter& out, const stamp::Measurement& measurement, OneWay one_way,
-                       const bgpls::Performance& told, bool percentiles) {
+                       const bgpls::Performance& advertised, bool percentiles) {
     if (measurement.source)
         out.field("timestamps", name(*measurement.source));
     out.field("sent", measurement.sent).field("received", measurement.received).field("lost", measurement.lost);
@@ -124,13 +125,13 @@ void write_measurement(JsonWriter& out, const stamp::Measurement& measurement, O
     out.close('}');
 
     const bgpls::Performance values = damping::performance_of(measurement.values);
-    write_direction(out, "round_trip", values.round_trip, told.round_trip, [&] {
+    write_direction(out, "round_trip", values.round_trip, advertised.round_trip, [&] {
         if (values.round_trip.delay_us && percentiles) {
             write_delay(out, "p50_us", measurement.p50_us);
             write_delay(out, "p99_us", measurement.p99_us);
         }
     });
-    write_direction(out, "forward", values.forward, told.forward,
+    write_direction(out, "forward", values.forward, advertised.forward,
                     [&] { out.field("method", method(values.forward, one_way)); });
     if (!measurement.flows.empty())
         write_flows(out, measurement.flows);
@@ -150,24 +151,26 @@ std::string start(WallTime time, stamp::Source timestamps) {
 }
 
 std::string measurement(WallTime time, const Subject& subject, const stamp::Measurement& measurement,
-                        const config::Settings& settings, const bgpls::Performance& told) {
+                        const config::Settings& settings, const bgpls::Performance& advertised) {
     JsonWriter out = begin(time, "measurement");
     write_subject(out, subject);
-    write_measurement(out, measurement, settings.one_way, told, subject.list_id != 0 || !subject.interface.empty());
+    write_measurement(out, measurement, settings.one_way, advertised,
+                      subject.list_id != 0 || !subject.interface.empty());
     return finish(out);
 }
 
 std::string advertisement(WallTime time, const Subject& subject, damping::Reason reason,
-                          const bgpls::Performance& performance, OneWay one_way, const std::vector<ToldList>& lists) {
+                          const bgpls::Performance& performance, OneWay one_way,
+                          const std::vector<AdvertisedList>& lists) {
     JsonWriter out = begin(time, "advertisement");
     write_subject(out, subject);
     out.field("reason", name(reason));
-    write_told(out, performance, one_way);
+    write_advertised(out, performance, one_way);
     if (subject.interface.empty()) {
         out.key("segment_lists").open('[');
-        for (const ToldList& list : lists) {
+        for (const AdvertisedList& list : lists) {
             write_list(out.open('{'), list.subject);
-            write_told(out.field("weight", list.subject.weight), list.performance, list.one_way);
+            write_advertised(out.field("weight", list.subject.weight), list.performance, list.one_way);
             out.close('}');
         }
         out.close(']');
@@ -179,7 +182,7 @@ std::string advertisement(WallTime time, const Subject& subject, damping::Reason
                           OneWay one_way) {
     JsonWriter out = begin(time, "advertisement");
     write_subject(out, subject);
-    write_told(out.field("reason", name(reason)), {.forward = link.forward}, one_way);
+    write_advertised(out.field("reason", name(reason)), {.forward = link.forward}, one_way);
     write_bandwidths(out, link.bandwidths);
     return finish(out);
 }
@@ -216,8 +219,8 @@ std::string config(WallTime time, std::string_view error) {
 }
 
 std::string probe(const stamp::Clock& clock, const Subject& subject, size_t lists, const stamp::Outcome& outcome,
-                  Time settled) {
-    if (outcome.fate == stamp::Fate::stray)
+                  Time completed) {
+    if (outcome.result == stamp::ProbeResult::unmatched_packet)
         return "";
     JsonWriter out = begin(clock.wall(outcome.sent), "probe");
     write_subject(out, subject);
@@ -225,11 +228,11 @@ std::string probe(const stamp::Clock& clock, const Subject& subject, size_t list
     // Only a lost probe has a null: one that gave no delay for another cause has no such field.
     if (outcome.round_trip)
         out.field("rtt_us", microseconds(*outcome.round_trip));
-    else if (outcome.fate == stamp::Fate::lost)
+    else if (outcome.result == stamp::ProbeResult::lost)
         out.field("rtt_us", nullptr);
-    else if (outcome.fate == stamp::Fate::answered)
+    else if (outcome.result == stamp::ProbeResult::answered)
         out.field("answered", true);
-    out.field("settled_us", microseconds(settled - outcome.sent));
+    out.field("settled_us", microseconds(completed - outcome.sent));
     if (outcome.reason != stamp::Discard::none)
         out.field("discarded", describe(outcome.reason).name);
     if (outcome.forward)

@@ -18,26 +18,26 @@ struct Subject {
     std::string_view interface;
 };
 
-struct ToldList {
+struct AdvertisedList {
     Subject subject;
     bgpls::Performance performance;
     stamp::OneWay one_way;
 };
 
 class JsonWriter;
-/// The fields of a measurement that follow its subject. `told` gives the A bits.
+/// The fields of a measurement that follow its subject. `advertised` gives the A bits.
 void write_measurement(JsonWriter& out, const stamp::Measurement& measurement, stamp::OneWay one_way,
-                       const bgpls::Performance& told, bool percentiles);
+                       const bgpls::Performance& advertised, bool percentiles);
 
 /// The fields of TLVs 1118 to 1120.
 void write_bandwidths(JsonWriter& out, const bgpls::Bandwidths& bandwidths);
 
 std::string start(WallTime time, stamp::Source timestamps);
 std::string measurement(WallTime time, const Subject& subject, const stamp::Measurement& measurement,
-                        const config::Settings& settings, const bgpls::Performance& told);
+                        const config::Settings& settings, const bgpls::Performance& advertised);
 std::string advertisement(WallTime time, const Subject& subject, damping::Reason reason,
                           const bgpls::Performance& performance, stamp::OneWay one_way,
-                          const std::vector<ToldList>& lists);
+                          const std::vector<AdvertisedList>& lists);
 std::string advertisement(WallTime time, const Subject& subject, damping::Reason reason, const bgpls::LinkState& link,
                           stamp::OneWay one_way);
 std::string utilization(WallTime time, const Subject& subject, double bits_a_second);
@@ -46,9 +46,9 @@ std::string liveness(WallTime time, const Subject& subject, bool up, std::string
 std::string neighbor(WallTime time, const Address& address, std::string_view state, std::string_view reason);
 /// An empty `error` means that it was applied.
 std::string config(WallTime time, std::string_view error);
-/// `settled` is the time that damping::Route::add() was given; `lists` is how many of the route's are probed.
-/// Empty for a stray, which is no probe and has no part in any decision.
+/// `completed` is the time that damping::Route::add() was given; `lists` is how many of the route's are probed.
+/// Empty for an unmatched packet, which is no probe and has no part in any decision.
 std::string probe(const stamp::Clock& clock, const Subject& subject, size_t lists, const stamp::Outcome& outcome,
-                  Time settled);
+                  Time completed);
 
 } // namespace srpmd::telemetry

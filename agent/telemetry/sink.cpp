@@ -44,7 +44,7 @@ struct Sink::State {
 
     // The caller's.
     Time next_warning;
-    uint64_t dropped_and_told = 0;
+    uint64_t dropped_and_reported = 0;
 
     // Shared, under the mutex.
     std::mutex mutex;
@@ -52,7 +52,7 @@ struct Sink::State {
     std::deque<std::string> blocks; ///< each of whole lines
     size_t queued = 0;              ///< octets, with those that the thread is writing
     SinkCounters counters;
-    std::string error; ///< the latest that was not yet told
+    std::string error; ///< the latest that was not yet logged
     bool idle = false;
     bool reopening = false;
     bool closing = false;
@@ -142,11 +142,11 @@ bool Sink::State::enqueue(std::string_view line) {
 
 /// What the operator should be told now, if anything.
 std::string Sink::State::complaint() {
-    if ((error.empty() && counters.dropped == dropped_and_told) || now() < next_warning)
+    if ((error.empty() && counters.dropped == dropped_and_reported) || now() < next_warning)
         return {};
     next_warning = now() + warning_interval;
     std::string text = error.empty() ? "the reader does not keep up" : std::exchange(error, {});
-    if (const uint64_t dropped = counters.dropped - std::exchange(dropped_and_told, counters.dropped))
+    if (const uint64_t dropped = counters.dropped - std::exchange(dropped_and_reported, counters.dropped))
         text += fmt::format("; {} dropped: {}", name.empty() ? "lines" : "events", dropped);
     return text;
 }

@@ -205,7 +205,7 @@ TEST_CASE_FIXTURE(Host, "probes depart unchanged, and only from our sockets") {
         const Time before = now();
         send(*socket, path);
         const Event event = next_event(*datapath);
-        CHECK(event.kind == SRPMD_DEPARTED);
+        CHECK(event.kind == SRPMD_TX_TIMESTAMP);
         CHECK(event.payload == counting(32));
         CHECK((before <= event.time && event.time <= now()));
     }
@@ -219,9 +219,9 @@ TEST_CASE_FIXTURE(Host, "a device without an Ethernet header is stamped and answ
     request.ifr_flags = IFF_TUN | IFF_NO_PI;
     REQUIRE(ioctl(tun.get(), TUNSETIFF, &request) == 0);
     shell("ip link set bare up; ip route add 2001:db8:9::1 dev bare; ip route add 203.0.113.9 dev bare");
-    bool told = false;
-    const auto subscription = network.subscribe([&] { told = network.find("bare") != nullptr; });
-    run_until([&] { return told; });
+    bool advertised = false;
+    const auto subscription = network.subscribe([&] { advertised = network.find("bare") != nullptr; });
+    run_until([&] { return advertised; });
 
     const auto inject = [&](const Bytes& whole) { write_packet(tun, View(whole).subspan(link_size)); };
     for (const bool v6 : {false, true}) {

@@ -43,9 +43,9 @@ struct Probes : Kernel {
         REQUIRE(result.verdict == TC_ACT_REDIRECT);
         CHECK(programs.verdicts()[SRPMD_ANSWERED] == answered + 1);
 
-        const stamp::Packet told = read_packet(View(result.frame).last(payload.size()), stamp::unauthenticated);
-        const Time t2 = clock.decode(told.receive_timestamp, told.error_estimate.format(), before);
-        const Time t3 = clock.decode(told.timestamp, told.error_estimate.format(), before);
+        const stamp::Packet reply_base = read_packet(View(result.frame).last(payload.size()), stamp::unauthenticated);
+        const Time t2 = clock.decode(reply_base.receive_timestamp, reply_base.error_estimate.format(), before);
+        const Time t3 = clock.decode(reply_base.timestamp, reply_base.error_estimate.format(), before);
         CHECK((before <= t2 && t2 <= t3 && t3 <= after));
 
         stamp::Reflector reflector = reference();

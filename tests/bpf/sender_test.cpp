@@ -40,7 +40,7 @@ TEST_CASE_FIXTURE(Replies, "a finished reply is taken, whole and with its sender
     }
 }
 
-TEST_CASE_FIXTURE(Replies, "a reply that the kernel has work on is sighted and passed") {
+TEST_CASE_FIXTURE(Replies, "a reply that the kernel has work on is timestamped and passed") {
     const Bytes payload = counting(44);
     for (const bool v6 : {false, true}) {
         const stamp::Encapsulation plain = inbound(v6, reply_port);
@@ -50,7 +50,7 @@ TEST_CASE_FIXTURE(Replies, "a reply that the kernel has work on is sighted and p
         for (const auto& path : {with_srh(plain, 3), to_a_sid, with_labels(plain, {16001}), with_labels(plain, {0, 0}),
                                  with_labels(plain, std::vector<Label>(40, 16001))})
             check_reports(SRPMD_PASSING, frame(path, payload), payload);
-        check_reports(SRPMD_SIGHTED, frame(plain, counting(129)), counting(129));
+        check_reports(SRPMD_RX_TIMESTAMP, frame(plain, counting(129)), counting(129));
     }
 }
 

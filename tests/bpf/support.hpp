@@ -69,9 +69,9 @@ struct Event {
 struct Recorder : bpf::Programs::Listener {
     virtual ~Recorder() = default;
 
-    void departed(View payload, Time time) override { note({SRPMD_DEPARTED, time}, payload); }
-    void sighted(View payload, Time time, bool due) override {
-        note({due ? SRPMD_SIGHTED : SRPMD_PASSING, time}, payload);
+    void note_tx_timestamp(View payload, Time time) override { note({SRPMD_TX_TIMESTAMP, time}, payload); }
+    void note_rx_timestamp(View payload, Time time, bool due) override {
+        note({due ? SRPMD_RX_TIMESTAMP : SRPMD_PASSING, time}, payload);
     }
     void arrived(View payload, Time time, const Address& sender, int ifindex) override {
         note({SRPMD_ARRIVED, time, {}, sender, ifindex}, payload);

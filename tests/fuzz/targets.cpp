@@ -54,13 +54,13 @@ void fuzz_stamp(View input) {
         stamp::Sender sender(1);
         const uint16_t ssid = sender.open({.stateful = true, .security = security, .request = {31, there}});
         Bytes probe(sender.session(ssid).resize(0));
-        const uint64_t token = sender.send(ssid, time, probe).token;
-        sender.departed(probe, {time, stamp::Source::ebpf});
+        const uint64_t wire_t1 = sender.send(ssid, time, probe).wire_t1;
+        sender.note_tx_timestamp(probe, {time, stamp::Source::ebpf});
         sender.bounced(input, stamp::Discard::too_big);
         Bytes echo = joined({}, input);
         if (echo.size() >= layout.size) {
             store(echo, layout.sender_sequence, uint32_t{0});
-            store(echo, layout.sender_timestamp, token);
+            store(echo, layout.sender_timestamp, wire_t1);
             security.sign(echo);
         }
         for (const View reply : {input, View(echo)}) {
@@ -97,12 +97,12 @@ void fuzz_bgp(View input) {
 discover::Catalog catalog() {
     static const auto profiles =
         config::parse(R"({"profiles": {"name": "*a?", "mode": "loopback"}})", "f").discovery.profiles;
-    const auto offer = [](const std::string&, const config::CandidatePath& path) {
+    const auto add = [](const std::string&, const config::CandidatePath& path) {
         for (const config::SegmentList& list : path.lists)
             require(list.segments.size() <= config::max_segments &&
                     (list.segments.sids.empty() || list.segments.labels.empty()));
     };
-    discover::Catalog made({offer, [](const std::string&, const bgpls::PathKey&) {}});
+    discover::Catalog made({add, [](const std::string&, const bgpls::PathKey&) {}});
     made.configure(profiles, 1s);
     return made;
 }

@@ -175,11 +175,11 @@ stamp::Outcome outcome(const Fields& fields) {
                            .sequence = static_cast<uint32_t>(fields.whole("seq", 0, UINT32_MAX)),
                            .sent = parse_time(fields.text("time"))};
     if (outcome.reason != stamp::Discard::none && !fields.has("rtt_us")) {
-        outcome.fate = fields.flag("answered") ? stamp::Fate::answered : stamp::Fate::unknown;
+        outcome.result = fields.flag("answered") ? stamp::ProbeResult::answered : stamp::ProbeResult::unknown;
     } else if (fields.is_null("rtt_us")) {
-        outcome.fate = stamp::Fate::lost;
+        outcome.result = stamp::ProbeResult::lost;
     } else {
-        outcome.fate = stamp::Fate::answered;
+        outcome.result = stamp::ProbeResult::answered;
         outcome.round_trip = fields.delay("rtt_us", 0s);
     }
     constexpr int64_t most_offset = INT64_MAX / 4; // more than two timestamps can be apart
@@ -207,7 +207,7 @@ Record record(const Fields& fields) {
                  .lists = fields.count("lists", 0, config::max_sessions),
                  .weight = fields.count("weight", 1),
                  .outcome = outcome(fields)};
-    probe.settled = probe.outcome.sent + (fields.has("settled_us") ? fields.delay("settled_us", -1s) : 0s);
+    probe.completed = probe.outcome.sent + (fields.has("settled_us") ? fields.delay("settled_us", -1s) : 0s);
     return probe;
 }
 

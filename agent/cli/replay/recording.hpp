@@ -28,7 +28,7 @@ struct Record {
     uint32_t lists = 0;   ///< likewise
     uint32_t weight = 1;
     stamp::Outcome outcome;
-    Time settled;
+    Time completed;
 };
 
 /// The error names the field and what is wrong with it.

@@ -25,7 +25,7 @@ public:
           tally_(owner.tallies_[name]),
           path_(owner.configured(name)),
           announced_(first.lists),
-          now_(first.settled) {
+          now_(first.completed) {
         settings_ = path_                    ? path_->settings
                     : name.interface.empty() ? owner.config_.defaults
                                              : owner.config_.link_defaults;
@@ -38,21 +38,21 @@ public:
         owner_.lists_ -= lists_.size();
     }
 
-    bool went_back(const Record& record) const { return record.settled < now_ - most_disorder; }
+    bool went_back(const Record& record) const { return record.completed < now_ - most_disorder; }
     bool was_reloaded(const Record& record) const { return record.lists != announced_; }
 
     void add(const Record& record) {
-        now_ = std::max(now_, record.settled);
+        now_ = std::max(now_, record.completed);
         const size_t index = place(record);
         route_.add(index, record.outcome, now_);
         schedule();
 
         ++tally_.probes;
         List& list = lists_[index];
-        if (list.told.delay_us && record.outcome.round_trip)
-            list.told_delay.add(*list.told.delay_us);
-        if (list.told.loss_percent)
-            list.told_loss.add(*list.told.loss_percent);
+        if (list.advertised.delay_us && record.outcome.round_trip)
+            list.advertised_delay.add(*list.advertised.delay_us);
+        if (list.advertised.loss_percent)
+            list.advertised_loss.add(*list.advertised.loss_percent);
     }
 
     void advance() {
@@ -67,9 +67,9 @@ private:
         uint32_t id = 0;
         std::string name;
         damping::SegmentList config;
-        bgpls::Metrics told;
-        stamp::Samples told_delay; ///< at each probe of the open window
-        stamp::Samples told_loss;
+        bgpls::Metrics advertised;
+        stamp::Samples advertised_delay; ///< at each probe of the open window
+        stamp::Samples advertised_loss;
     };
 
     void schedule() {
@@ -124,14 +124,14 @@ private:
     }
 
     void measured(size_t index, const stamp::Measurement& window) override {
-        const stamp::Samples told_delay = std::exchange(lists_[index].told_delay, {});
-        const stamp::Samples told_loss = std::exchange(lists_[index].told_loss, {});
+        const stamp::Samples advertised_delay = std::exchange(lists_[index].advertised_delay, {});
+        const stamp::Samples advertised_loss = std::exchange(lists_[index].advertised_loss, {});
         const stamp::Samples& delay = window.values[stamp::delay][stamp::round_trip];
         const stamp::Samples& loss = window.values[stamp::loss][stamp::round_trip];
-        if (!told_delay.empty() && delay.sum > 0)
-            tally_.delay_error.add(100 * std::abs(told_delay.mean() / delay.mean() - 1));
-        if (!told_loss.empty() && !loss.empty())
-            tally_.loss_error.add(std::abs(told_loss.mean() - loss.mean()));
+        if (!advertised_delay.empty() && delay.sum > 0)
+            tally_.delay_error.add(100 * std::abs(advertised_delay.mean() / delay.mean() - 1));
+        if (!advertised_loss.empty() && !loss.empty())
+            tally_.loss_error.add(std::abs(advertised_loss.mean() - loss.mean()));
     }
     void rolled_up(const stamp::Measurement& /*measurement*/) override {}
     void liveness_changed(size_t /*list*/, bool /*up*/, std::string_view /*reason*/) override {}
@@ -142,17 +142,18 @@ private:
                                          .policy = name_.policy,
                                          .candidate_path = name_.candidate_path,
                                          .interface = name_.interface};
-        std::vector<telemetry::ToldList> told;
+        std::vector<telemetry::AdvertisedList> advertised;
         for (List& list : lists_) {
-            const auto index = static_cast<uint32_t>(told.size());
-            told.push_back({subject, route_.told(index), list.config.settings->one_way});
-            told.back().subject.segment_list = list.name;
-            told.back().subject.list_id = list.id != 0 ? list.id : index + 1;
-            told.back().subject.weight = list.config.weight;
-            list.told = told.back().performance.round_trip;
+            const auto index = static_cast<uint32_t>(advertised.size());
+            advertised.push_back({subject, route_.advertised(index), list.config.settings->one_way});
+            advertised.back().subject.segment_list = list.name;
+            advertised.back().subject.list_id = list.id != 0 ? list.id : index + 1;
+            advertised.back().subject.weight = list.config.weight;
+            list.advertised = advertised.back().performance.round_trip;
         }
         const WallTime time(route_.last_decision()->first.time_since_epoch());
-        owner_.output_(telemetry::advertisement(time, subject, reason, route_.told(), settings_->one_way, told));
+        owner_.output_(
+            telemetry::advertisement(time, subject, reason, route_.advertised(), settings_->one_way, advertised));
     }
 
     Replayer& owner_;
@@ -190,7 +191,7 @@ bool Replayer::add(const Record& record) {
     if (record.kind != Record::Kind::probe)
         return true;
 
-    advance(record.settled);
+    advance(record.completed);
     auto& [name, run] = *runs_.try_emplace(record.route).first;
     const bool went_back = run && run->went_back(record);
     if (!run || went_back || run->was_reloaded(record))

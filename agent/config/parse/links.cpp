@@ -123,7 +123,7 @@ const Table<Link>& link_table() {
 }
 
 /// Chooses the probes' addresses, and leaves in the key only what goes into the NLRI.
-void settle_addresses(Link& link, const Value& object) {
+void complete_addresses(Link& link, const Value& object) {
     LinkKey& key = link.key;
     link.far_end = key.remote_addresses.empty() ? key.remote_router_id : key.remote_addresses.front();
     for (const Address& local : key.local_addresses) {
@@ -151,13 +151,13 @@ void settle_addresses(Link& link, const Value& object) {
 
 SharedSettings settings_of(Link& link, const Scope& scope) {
     Settings settings = link_settings(scope);
-    link.content = settings.content;
+    link.advertised_metrics = settings.advertised_metrics;
     for (const auto& [automatic, bit] : {std::pair{link.delay_us.automatic, bgpls::delay},
                                          {link.min_max_us.automatic, bgpls::min_max_delay},
                                          {link.variation_us.automatic, bgpls::variation},
                                          {link.loss_percent.automatic, bgpls::loss}})
         if (!automatic)
-            settings.content &= ~bit;
+            settings.advertised_metrics &= ~bit;
     return std::make_shared<const Settings>(std::move(settings));
 }
 
@@ -171,7 +171,7 @@ Settings link_settings(const Scope& scope) {
     Settings settings = *scope.settings;
     if (!scope.gives("one-way"))
         settings.one_way = stamp::OneWay::half;
-    settings.content &= bgpls::forward_content;
+    settings.advertised_metrics &= bgpls::forward_metrics;
     return settings;
 }
 
@@ -185,7 +185,7 @@ std::vector<Link> read_links(const std::vector<Value>& objects, const Scope& top
         Link link;
         check_keys(object, keys);
         fill(link, object, link_table());
-        settle_addresses(link, object);
+        complete_addresses(link, object);
         link.settings = settings_of(link, scopes.inside(top, object));
 
         const bool by_index = !link.key.numbered() && link.key.local_id == 0;

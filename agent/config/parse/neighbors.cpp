@@ -65,7 +65,7 @@ const Table<Neighbor>& neighbor_table() {
         {"nlri", set_of({{"policy", bgpls::policy_nlri}, {"link", bgpls::link_nlri}, {"node", bgpls::node_nlri}}),
          "all", &Neighbor::nlri,
          "the kinds of route that it gets"},
-        {"advertise", content_type(), "all", &Neighbor::content,
+        {"advertise", advertised_metrics_type(), "all", &Neighbor::advertised_metrics,
          "the metrics that it gets, of those that each policy allows"},
         {"level", levels_type(), "all", &Neighbor::levels,
          "where it gets them, of the places that each policy allows"},

@@ -11,7 +11,7 @@ namespace srpmd::config {
 const Table<Settings>& settings_table();
 
 /// The values of `advertise` and `level`, which neighbors have too.
-Type<unsigned> content_type();
+Type<unsigned> advertised_metrics_type();
 Type<unsigned> levels_type();
 
 /// The settings in force inside an object.

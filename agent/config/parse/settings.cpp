@@ -75,7 +75,7 @@ Type<Format> format() {
 
 } // namespace
 
-Type<unsigned> content_type() {
+Type<unsigned> advertised_metrics_type() {
     return set_of({{"delay", bgpls::delay},
                    {"min-max-delay", bgpls::min_max_delay},
                    {"variation", bgpls::variation},
@@ -170,7 +170,7 @@ const Table<Settings>& settings_table() {
          "set the A bit of round-trip variation above SET, and clear it below CLEAR"},
         {"loss-anomaly", bounds(percent(100), "2%,0.5%"), "off", anomaly(stamp::loss),
          "set the A bit of loss above SET, and clear it below CLEAR"},
-        {"advertise", content_type(), described("all but list-metric"), &Settings::content,
+        {"advertise", advertised_metrics_type(), described("all but list-metric"), &Settings::advertised_metrics,
          "the metrics that are advertised"},
         {"level", levels_type(), "path,list", &Settings::levels,
          "where in a route the metrics are carried"},

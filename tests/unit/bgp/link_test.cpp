@@ -50,7 +50,7 @@ struct Router {
     SpfVersion version() const { return std::get<LinkRoute>(table.routes().at(key(true))).spf.value(); }
     std::string hear(uint64_t sequence, uint32_t te_metric) {
         const Bytes attribute =
-            encode_link_attribute(headend(), numbered, {.te_metric = te_metric}, all_content, SpfVersion{sequence});
+            encode_link_attribute(headend(), numbered, {.te_metric = te_metric}, all_metrics, SpfVersion{sequence});
         return topology.heard(key(true).nlri, sequence, attribute, now);
     }
     void wait(Duration time) {
@@ -88,8 +88,8 @@ TEST_CASE("link: the fourteen TE attributes, both ways") {
         "0404 0004 c0000201  0406 0004 c0000202" + before_igp_metric + "0447 0003 00000a" + after_igp_metric;
     const std::string spf =
         before_igp_metric + "0447 0004 0000000a" + after_igp_metric + "049d 0008 0000000100000002  04a0 0001 01";
-    CHECK(to_hex(encode_link_attribute(headend(), numbered, everything, all_content, {})) == hex(plain));
-    CHECK(to_hex(encode_link_attribute(headend(), numbered, everything, all_content, SpfVersion{0x100000002, true})) ==
+    CHECK(to_hex(encode_link_attribute(headend(), numbered, everything, all_metrics, {})) == hex(plain));
+    CHECK(to_hex(encode_link_attribute(headend(), numbered, everything, all_metrics, SpfVersion{0x100000002, true})) ==
           hex(spf));
 
     const Bytes update =

@@ -102,7 +102,7 @@ TEST_CASE("queue: only the newest value goes out, a second after the last") {
 
 TEST_CASE("queue: a change that this neighbor cannot see is not sent") {
     Feed feed(1);
-    feed.neighbor.content = rt_delay;
+    feed.neighbor.advertised_metrics = rt_delay;
     feed.start();
     feed.run(1min);
     PathState path = path_with_delay(10.2);

@@ -32,11 +32,11 @@ Bytes announcement(View nlri, View attribute) {
     return encode_announcement({.asn = 65001}, 71, nlri, attribute);
 }
 
-std::string metric_tlvs(const Performance& performance, unsigned content = all_content,
+std::string metric_tlvs(const Performance& performance, unsigned advertised_metrics = all_metrics,
                         const RoundTripCodes& codes = {}) {
     Bytes tlvs;
     Writer out(tlvs);
-    write_metric_tlvs(out, performance, content, codes);
+    write_metric_tlvs(out, performance, advertised_metrics, codes);
     return to_hex(tlvs);
 }
 
@@ -112,7 +112,7 @@ TEST_CASE("bgp-ls: an SRv6 candidate path, both ways") {
                                     .performance = measured}},
                          .performance = measured};
     CHECK(to_hex(encode_nlri({65001, ip("192.0.2.1"), 7}, path_key(100))) == hex(nlri_vector));
-    CHECK(to_hex(encode_attribute(path, {.list = all_content & ~list_metric}, {})) == hex(srv6_vector));
+    CHECK(to_hex(encode_attribute(path, {.list = all_metrics & ~list_metric}, {})) == hex(srv6_vector));
 
     const Bytes message = announcement(octets(nlri_vector), octets(srv6_vector));
     const LinkStateRoutes routes = routes_in(message);
@@ -130,11 +130,12 @@ TEST_CASE("bgp-ls: an SRv6 candidate path, both ways") {
 }
 
 TEST_CASE("bgp-ls: an unresolved MPLS list with TLV 1207, both ways") {
-    const PathState path{.provisioned = true,
-                         .binding_sid = {.labels = {1000}},
-                         .lists = {{.segments = {.labels = {16002, 16009}},
-                                    .resolved = false,
-                                    .performance = {.forward = {500, 400, 600, 20, 1.0}, .content = list_metric}}}};
+    const PathState path{
+        .provisioned = true,
+        .binding_sid = {.labels = {1000}},
+        .lists = {{.segments = {.labels = {16002, 16009}},
+                   .resolved = false,
+                   .performance = {.forward = {500, 400, 600, 20, 1.0}, .advertised_metrics = list_metric}}}};
     const Bytes wire = octets("04b1 000c 4000 0000 003e8000 003e8000"
                               "04b2 0008 80 00 1100 00000064"
                               "04b5 0076 7000 0000 0000 00 00 00000001"
@@ -160,7 +161,7 @@ TEST_CASE("bgp-ls: metric TLVs in both framings") {
     CHECK(metric_tlvs({.round_trip = metrics}) ==
           hex("fde8 0008 00007ed9 800003e8  fde9 000c 00007ed9 80000384 0000044d"
               "fdea 0008 00007ed9 80000010  fdeb 0008 00007ed9 80051615"));
-    CHECK(metric_tlvs({.round_trip = metrics}, all_content, {{1300, 1301, 1302, 64999}}) ==
+    CHECK(metric_tlvs({.round_trip = metrics}, all_metrics, {{1300, 1301, 1302, 64999}}) ==
           hex("0514 0004 800003e8  0515 0008 80000384 0000044d  0516 0004 80000010  fde7 0004 80051615"));
     CHECK(metric_tlvs({metrics, metrics, loss | rt_loss}, delay | rt_loss) == hex("fdeb 0008 00007ed9 80051615"));
     CHECK(metric_tlvs({}).empty());

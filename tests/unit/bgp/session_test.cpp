@@ -148,20 +148,20 @@ TEST_CASE("session: a route refresh counts only for a negotiated family") {
     CHECK(talk.session.state() == established);
 }
 
-TEST_CASE("peering: an hour of refusals backs off from 1 s to 30 s and is told six times") {
+TEST_CASE("peering: an hour of refusals backs off from 1 s to 30 s and is reported six times") {
     Peering peering(false, Time{}, 1);
-    int told = 0;
+    int advertised = 0;
     Duration wait{};
     for (Time time; time < Time(1h); time += wait) {
         REQUIRE(peering.expire(time) == Peering::Action::connect);
         REQUIRE(peering.advanced(outbound, connect, time) == (time == Time{}));
-        told += peering.ended(outbound, "refused", time);
+        advertised += peering.ended(outbound, "refused", time);
         wait = peering.deadline() - time;
         REQUIRE(wait >= 750ms);
         REQUIRE(wait <= (time < Time(4s) ? 1s : 30s));
     }
     CHECK(wait >= 22500ms);
-    CHECK(told == 6);
+    CHECK(advertised == 6);
     CHECK(peering.state() == active);
     CHECK(peering.ended(outbound, "another reason", Time(1h)));
 }

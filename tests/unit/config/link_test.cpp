@@ -82,12 +82,12 @@ TEST_CASE("link: utilization rises fast and falls slowly") {
     damping::Utilization utilization;
     Time now;
     const auto window = [&](double gbps) { return utilization.add(gbps * 1e9, 10e9, now += 30s, {}, 60s); };
-    const std::vector<std::pair<double, damping::News>> story{
+    const std::vector<std::pair<double, damping::Trigger>> story{
         {1, first}, {1.05, {}}, {0.95, {}},      {1.2, periodic}, {1.5, {}}, {1.5, periodic}, {9, accelerated},
         {2, {}},    {9, {}},    {9.2, periodic}, {2, {}},         {2, {}},   {2, periodic}};
-    for (const auto& [gbps, news] : story)
-        CHECK(window(gbps) == news);
-    CHECK(utilization.told() == 2e9);
+    for (const auto& [gbps, trigger] : story)
+        CHECK(window(gbps) == trigger);
+    CHECK(utilization.advertised() == 2e9);
 }
 
 } // namespace srpmd::config

@@ -96,10 +96,10 @@ TEST_CASE("each setting that may be overridden reaches its field") {
                                        .min_loss_change = 1,
                                        .accelerated_threshold = std::nullopt,
                                        .anomaly = {Bounds{25'000, 20'000}, Bounds{2000, 1000}, Bounds{2, 0.5}},
-                                       .content = bgpls::rt_loss | bgpls::list_metric,
+                                       .advertised_metrics = bgpls::rt_loss | bgpls::list_metric,
                                        .levels = bgpls::list_level});
     CHECK(loaded(R"({"csid": true})").defaults->probing.csid == stamp::CsidFormat{4, 2});
-    CHECK(loaded(R"({"advertise": ["none"]})").defaults->content == 0);
+    CHECK(loaded(R"({"advertise": ["none"]})").defaults->advertised_metrics == 0);
 }
 
 TEST_CASE("a flag wins over the file, which is still checked") {

@@ -37,7 +37,7 @@ TEST_CASE("show: a list's detail answers an operator's questions") {
     SessionStatus& north = status.paths[0].lists[0];
     north.interval = 2s;
     north.hold = {"advertise-interval", noon + 108s};
-    north.told.round_trip.delay_anomalous = true;
+    north.advertised.round_trip.delay_anomalous = true;
     discard(north.totals, stamp::Discard::late, 2);
     north.measured->flows = {{}, {.lost = 10, .broken = true}, {.delay = {1, 3e4, 0, 3e4, 3e4}, .slow = true}};
     north.answers = stamp::Answers{.timestamping = {{2, 1}}, .class_of_service = {{46, 0, true}}};
@@ -79,7 +79,7 @@ TEST_CASE("show: why nothing is measured") {
 
 TEST_CASE("show: what the advertise setting keeps back is not shown as advertised") {
     Status status = sample_status();
-    status.paths[0].lists[0].told.content = bgpls::rt_loss;
+    status.paths[0].lists[0].advertised.advertised_metrics = bgpls::rt_loss;
     CHECK(Json::parse(*policies_json(status, "north"))["candidate_paths"][0]["segment_lists"][0]["advertised"].dump() ==
           R"({"round_trip":{"anomalous":[],"loss_percent":0}})");
     CHECK_FALSE(contains(prometheus_metrics(status), "segment_list_advertised_delay"));
@@ -114,7 +114,7 @@ TEST_CASE("show: a name stays text in tables, JSON and labels") {
 
 TEST_CASE("metrics: base units, nothing for what was not measured, and no series twice") {
     Status status = sample_status([](auto& path) { path.name = path.lists[0].name = path.lists[1].name = ""; });
-    status.paths[0].lists[0].told.round_trip.loss_percent = 2.5;
+    status.paths[0].lists[0].advertised.round_trip.loss_percent = 2.5;
     config::CandidatePath twin = *status.paths[0].path;
     twin.key.origin = bgpls::Origin::bgp;
     status.paths.push_back(status.paths[0]);

@@ -64,15 +64,15 @@ TEST_CASE_FIXTURE(Readers, "sink: a file that cannot grow is left with whole lin
     getrlimit(RLIMIT_FSIZE, &usual);
     const rlimit small{2500, usual.rlim_max};
     Sink sink(path);
-    const auto settled = [&] { return sink.counters().written + sink.counters().dropped; };
+    const auto completed = [&] { return sink.counters().written + sink.counters().dropped; };
     setrlimit(RLIMIT_FSIZE, &small);
     for (int i = 0; i < 5; ++i)
         sink.write(lines(1));
-    run_until(loop, [&] { return settled() == 5; });
+    run_until(loop, [&] { return completed() == 5; });
     setrlimit(RLIMIT_FSIZE, &usual);
 
     sink.write("last\n");
-    run_until(loop, [&] { return settled() == 6; });
+    run_until(loop, [&] { return completed() == 6; });
     CHECK(read_file(path) == lines(2) + "last\n");
     CHECK(sink.counters().dropped == 3);
     CHECK(contains(logged, "File too large"));

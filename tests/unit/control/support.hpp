@@ -27,7 +27,7 @@ inline SessionStatus healthy(double us) {
     window.values[stamp::loss][stamp::round_trip] = stamp::Samples::of_loss(30, 0);
     window.p50_us = us;
     window.p99_us = us + 100;
-    session.told.round_trip = {us, us - 100, us + 100, 200, 0};
+    session.advertised.round_trip = {us, us - 100, us + 100, 200, 0};
     return session;
 }
 
@@ -45,13 +45,13 @@ inline Status sample_status(const std::function<void(config::CandidatePath&)>& c
 
     const SessionStatus north = healthy(20'000);
     const SessionStatus south{
-        .liveness = damping::Liveness::down, .trouble = "no route to label 16001", .interval = 1s};
+        .liveness = damping::Liveness::down, .down_reason = "no route to label 16001", .interval = 1s};
     Status status{.now = noon, .started = noon - 300s, .timestamps = stamp::Source::ebpf};
     status.paths.push_back({std::make_shared<config::CandidatePath>(path),
                             "configuration",
                             true,
                             true,
-                            north.told,
+                            north.advertised,
                             std::pair{noon - 12s, damping::Reason::periodic},
                             {north, south}});
     status.bgp.neighbors.push_back(

@@ -47,8 +47,8 @@ TEST_CASE("numbers are short and always JSON") {
 TEST_CASE("a sweep's measurement shows its flows, and leaves out what was not measured") {
     stamp::Window window({.one_way = stamp::OneWay::off, .flows = 2});
     for (uint32_t number = 0; number < 6; number += 2) {
-        window.add({stamp::Fate::answered, {}, number, {}, 1024500ns});
-        window.add({stamp::Fate::lost, {}, number + 1});
+        window.add({stamp::ProbeResult::answered, {}, number, {}, 1024500ns});
+        window.add({stamp::ProbeResult::lost, {}, number + 1});
     }
     window.add({.reason = stamp::Discard::late});
     CHECK(measurement(noon, {.interface = "eth1"}, window.close(), {}, {.round_trip = {.loss_anomalous = true}}) ==
@@ -64,9 +64,9 @@ TEST_CASE("a sweep's measurement shows its flows, and leaves out what was not me
 TEST_CASE("an advertisement shows only what the advertise setting lets out") {
     const Subject path{.key = {7, ip("192.0.2.9"), bgpls::Origin::bgp, 65000, ip("192.0.2.1"), 5}, .policy = "gold"};
     const bgpls::Metrics values{2, 1, 3, 0.5, 0, true};
-    const bgpls::Performance told{values, values, bgpls::delay | bgpls::rt_loss};
-    const std::vector<ToldList> lists{{{.list_id = 1, .weight = 3}, {}, stamp::OneWay::half}};
-    CHECK(advertisement(noon, path, damping::Reason::anomaly_cleared, told, stamp::OneWay::half, lists) ==
+    const bgpls::Performance advertised{values, values, bgpls::delay | bgpls::rt_loss};
+    const std::vector<AdvertisedList> lists{{{.list_id = 1, .weight = 3}, {}, stamp::OneWay::half}};
+    CHECK(advertisement(noon, path, damping::Reason::anomaly_cleared, advertised, stamp::OneWay::half, lists) ==
           opening + R"("advertisement","scope":"candidate-path","policy":"gold","color":7,"endpoint":"192.0.2.9",)"
                     R"("discriminator":5,"origin":"bgp","originator_asn":65000,"originator":"192.0.2.1",)"
                     R"("reason":"anomaly-cleared","round_trip":{"loss_percent":0,"anomalous":[]},)"
@@ -76,7 +76,7 @@ TEST_CASE("an advertisement shows only what the advertise setting lets out") {
 }
 
 TEST_CASE("a probe event keeps all that damping needs") {
-    const stamp::Outcome sent{.fate = stamp::Fate::answered,
+    const stamp::Outcome sent{.result = stamp::ProbeResult::answered,
                               .sequence = UINT32_MAX,
                               .sent = Time(1'709'208'000s + 1ns),
                               .round_trip = 1234567ns,
@@ -87,17 +87,17 @@ TEST_CASE("a probe event keeps all that damping needs") {
     const cli::Record read =
         cli::parse_record(probe({}, {.interface = "e\"0"}, 1, sent, sent.sent + 2ms + 1ns)).value();
     CHECK(read.route.interface == "e\"0");
-    CHECK(read.settled == sent.sent + 2ms + 1ns);
+    CHECK(read.completed == sent.sent + 2ms + 1ns);
     const auto fields = [](const stamp::Outcome& of) {
-        return std::tie(of.fate, of.sequence, of.sent, of.round_trip, of.forward, of.synchronized, of.forward_sent,
+        return std::tie(of.result, of.sequence, of.sent, of.round_trip, of.forward, of.synchronized, of.forward_sent,
                         of.forward_lost);
     };
     CHECK((fields(read.outcome) == fields(sent)));
 
-    for (const stamp::Fate fate : {stamp::Fate::answered, stamp::Fate::unknown}) {
-        const std::string line = probe({}, {.list_id = 1}, 1, {fate, stamp::Discard::bad_timestamps}, {});
+    for (const stamp::ProbeResult result : {stamp::ProbeResult::answered, stamp::ProbeResult::unknown}) {
+        const std::string line = probe({}, {.list_id = 1}, 1, {result, stamp::Discard::bad_timestamps}, {});
         CHECK(line.find("rtt_us") == std::string::npos);
-        CHECK(cli::parse_record(line)->outcome.fate == fate);
+        CHECK(cli::parse_record(line)->outcome.result == result);
     }
     CHECK(probe({}, {}, 1, {.reason = stamp::Discard::duplicate}, {}).empty());
 }
@@ -106,7 +106,7 @@ TEST_CASE("a recording's times are RFC 3339") {
     const auto parsed = [](std::string_view time) { return cli::parse_record(probe_with(time, R"(,"rtt_us":1)")); };
     for (const char* time :
          {"2024-02-29T12:00:00.005Z", "2024-02-29t13:30:00.005+01:30", "2024-02-28 23:00:00.0050000009-13:00"})
-        CHECK(parsed(time).value().settled.time_since_epoch() == noon.time_since_epoch());
+        CHECK(parsed(time).value().completed.time_since_epoch() == noon.time_since_epoch());
     for (const char* time :
          {"", "2023-02-29T12:00:00Z", "2024-02-29T24:00:00Z", "2024-02-29T12:00:00", "2024-02-29T12:00:00.Z",
           "2024-2-29T12:00:00Z", "2024-02-29T12:00:00Zx", "1969-12-31T23:59:59Z", "9999-01-01T00:00:00Z"})

@@ -103,11 +103,11 @@ TEST_CASE("nothing is suppressed for ever") {
     for_each_seed(40, [](Bench& bench, const std::vector<Path>& paths, uint64_t seed) {
         bench.probe(paths, wild_for + 25min, seed);
         for (const bgpls::Performance& list : bench.decisions.back().lists) {
-            const bgpls::Metrics& told = list.round_trip;
-            CHECK(std::abs(calm.mean_us() / told.delay_us.value() - 1) <= 0.101);
-            CHECK(told.loss_percent.value() <= 0.5);
-            CHECK(told.variation_us.value() < 2 * calm.jitter_us);
-            CHECK(!(told.delay_anomalous || told.variation_anomalous || told.loss_anomalous));
+            const bgpls::Metrics& advertised = list.round_trip;
+            CHECK(std::abs(calm.mean_us() / advertised.delay_us.value() - 1) <= 0.101);
+            CHECK(advertised.loss_percent.value() <= 0.5);
+            CHECK(advertised.variation_us.value() < 2 * calm.jitter_us);
+            CHECK(!(advertised.delay_anomalous || advertised.variation_anomalous || advertised.loss_anomalous));
         }
     });
 }
@@ -142,7 +142,7 @@ TEST_CASE("replaying the probe events gives the same advertisements") {
         std::string live;
         const stamp::OneWay one_way = bench.settings->one_way;
         for (const Decision& decision : bench.decisions) {
-            std::vector<telemetry::ToldList> lists;
+            std::vector<telemetry::AdvertisedList> lists;
             lists.reserve(decision.lists.size());
             for (const bgpls::Performance& list : decision.lists)
                 lists.push_back({subject(lists.size()), list, one_way});

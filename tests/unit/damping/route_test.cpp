@@ -7,7 +7,7 @@ namespace {
 
 using doctest::Approx;
 using stamp::Discard;
-using stamp::Fate;
+using stamp::ProbeResult;
 
 Path flat(double ms, double loss_percent = 0, Discard discard = Discard::none) {
     return [=](Duration) { return Conditions{ms * 1000, 0, loss_percent, 0s, discard}; };
@@ -42,8 +42,8 @@ TEST_CASE("a path's first advertisement holds all its lists, weighted") {
     const bgpls::Metrics expected{
         .delay_us = 20e3, .min_us = 10e3, .max_us = 50e3, .variation_us = 0, .loss_percent = 0};
     CHECK(bench.decisions[0].path.round_trip == expected);
-    CHECK(bench.route.told().round_trip == expected);
-    CHECK(bench.route.told(2).round_trip.delay_us == 900e3);
+    CHECK(bench.route.advertised().round_trip == expected);
+    CHECK(bench.route.advertised(2).round_trip.delay_us == 900e3);
 
     REQUIRE(bench.rollups.size() == 9);
     CHECK(bench.rollups.back().sent == 600);
@@ -71,9 +71,9 @@ TEST_CASE("a dead list counts in the path's loss and not in its delay") {
     CHECK(reasons(bench) == "liveness first");
     CHECK(bench.decisions[0].path.round_trip == bgpls::Metrics{}); // the other list is not measured yet
     CHECK(bench.route.liveness(1) == Liveness::down);
-    CHECK(bench.route.told(1).round_trip == bgpls::Metrics{.loss_percent = 100, .loss_anomalous = true});
-    CHECK(bench.route.told(1).forward.loss_percent == forward_loss);
-    const bgpls::Metrics path = bench.route.told().round_trip;
+    CHECK(bench.route.advertised(1).round_trip == bgpls::Metrics{.loss_percent = 100, .loss_anomalous = true});
+    CHECK(bench.route.advertised(1).forward.loss_percent == forward_loss);
+    const bgpls::Metrics path = bench.route.advertised().round_trip;
     CHECK(path.delay_us == 10e3);
     CHECK(path.loss_percent == 25);
     CHECK(path.loss_anomalous);
@@ -88,29 +88,29 @@ TEST_CASE("a list without a route is down, has no values and no share") {
     CHECK(reasons(bench) == "first liveness");
     CHECK(bench.decisions[1].time == 1min + 50ms);
     CHECK(bench.changes.back().reason.find("route") != std::string::npos);
-    CHECK(bench.route.told(1).round_trip == bgpls::Metrics{});
-    CHECK(bench.route.told().round_trip == bench.route.told(0).round_trip);
+    CHECK(bench.route.advertised(1).round_trip == bgpls::Metrics{});
+    CHECK(bench.route.advertised().round_trip == bench.route.advertised(0).round_trip);
 
     bench.probe({flat(10), flat(30)}, 7min);
     CHECK(reasons(bench) == "first liveness liveness");
-    CHECK(bench.route.told().round_trip.delay_us == 20e3);
+    CHECK(bench.route.advertised().round_trip.delay_us == 20e3);
 }
 
-TEST_CASE("losses older than an answer do not kill a list, and unknown fates neither kill nor revive") {
+TEST_CASE("losses older than an answer do not kill a list, and unknown results neither kill nor revive") {
     Bench bench(test_settings());
-    const auto add = [&](Fate fate, uint32_t from, uint32_t to) {
+    const auto add = [&](ProbeResult result, uint32_t from, uint32_t to) {
         for (uint32_t number = from; number <= to; ++number)
-            bench.add(0, {.fate = fate, .sequence = number, .sent = Time(number * 1ms)}, bench.now + 100ms);
+            bench.add(0, {.result = result, .sequence = number, .sent = Time(number * 1ms)}, bench.now + 100ms);
     };
     CHECK(bench.route.liveness(0) == Liveness::unknown);
-    add(Fate::answered, 10, 10);
-    add(Fate::lost, 0, 9);
-    add(Fate::lost, 11, 14);
-    add(Fate::unknown, 15, 30);
+    add(ProbeResult::answered, 10, 10);
+    add(ProbeResult::lost, 0, 9);
+    add(ProbeResult::lost, 11, 14);
+    add(ProbeResult::unknown, 15, 30);
     CHECK(bench.route.liveness(0) == Liveness::up);
-    add(Fate::lost, 31, 31);
+    add(ProbeResult::lost, 31, 31);
     CHECK(bench.route.liveness(0) == Liveness::down);
-    add(Fate::unknown, 32, 40);
+    add(ProbeResult::unknown, 32, 40);
     CHECK(bench.route.liveness(0) == Liveness::down);
 }
 
@@ -124,8 +124,8 @@ TEST_CASE("in a sweep, broken flows are loss, and slow flows are no step") {
     Bench bench(settings);
     bench.probe({[&](Duration time) { return flows(time + 2s); }}, 10min);
     CHECK(bench.changes.size() == 1);
-    CHECK(bench.route.told().round_trip.delay_us.value() == Approx(30e3).epsilon(0.1));
-    CHECK(bench.route.told().round_trip.loss_percent.value() == Approx(50).epsilon(0.1));
+    CHECK(bench.route.advertised().round_trip.delay_us.value() == Approx(30e3).epsilon(0.1));
+    CHECK(bench.route.advertised().round_trip.loss_percent.value() == Approx(50).epsilon(0.1));
 }
 
 TEST_CASE("values that are no longer measured are taken out") {
@@ -142,7 +142,7 @@ TEST_CASE("values that are no longer measured are taken out") {
     }
     CHECK(reasons(bench) == "first liveness");
     CHECK(bench.decisions.back().time <= 2min + 1s);
-    CHECK(bench.route.told().round_trip == bgpls::Metrics{});
+    CHECK(bench.route.advertised().round_trip == bgpls::Metrics{});
     CHECK(bench.route.liveness(0) == Liveness::unknown);
 
     bench.probe({flat(12)}, bench.now + 1min);
@@ -154,15 +154,16 @@ TEST_CASE("one-way delay goes when the clocks lose their lock, and comes back wi
     uint32_t number = 0;
     const auto probe = [&](Duration until, bool synchronized) {
         for (; number * 100ms < until; ++number)
-            bench.add(0, {Fate::answered, {}, number, Time(number * 100ms), 10ms, 7ms, synchronized}, number * 100ms);
+            bench.add(0, {ProbeResult::answered, {}, number, Time(number * 100ms), 10ms, 7ms, synchronized},
+                      number * 100ms);
     };
     probe(1min, true);
-    CHECK(bench.route.told().forward.delay_us == 7e3);
+    CHECK(bench.route.advertised().forward.delay_us == 7e3);
     probe(2min, false);
-    CHECK(!bench.route.told().forward.delay_us);
-    CHECK(bench.route.told().round_trip.delay_us == 10e3);
+    CHECK(!bench.route.advertised().forward.delay_us);
+    CHECK(bench.route.advertised().round_trip.delay_us == 10e3);
     probe(5min, true);
-    CHECK(bench.route.told().forward.delay_us == 7e3);
+    CHECK(bench.route.advertised().forward.delay_us == 7e3);
     CHECK(reasons(bench) == "first accelerated periodic");
 }
 
@@ -170,13 +171,13 @@ TEST_CASE("probes further apart than a window keep their values") {
     config::Settings settings{.window = 2s};
     Bench bench(settings);
     for (uint32_t number = 0; number < 100; ++number) // as max-probe-rate might stretch them
-        bench.add(0, {Fate::answered, {}, number, Time(number * 7s), 10ms}, number * 7s);
+        bench.add(0, {ProbeResult::answered, {}, number, Time(number * 7s), 10ms}, number * 7s);
     for (const Decision& decision : bench.decisions)
         CHECK(decision.delay() == 10e3);
     CHECK(bench.windows == 99);
 }
 
-TEST_CASE("strays are counted, and start no timer") {
+TEST_CASE("unmatched packets are counted, and start no timer") {
     Bench bench(test_settings());
     bench.add(0, {.reason = Discard::duplicate}, 0s);
     CHECK(bench.route.deadline() == never);
@@ -201,11 +202,11 @@ TEST_CASE("thresholds") {
     CHECK(after_change(flat(10), losing_every(10)) == "first accelerated");
     settings.accelerated_threshold.reset();
     CHECK(after_change(flat(10), flat(100)) == "first periodic");
-    settings.content = bgpls::rt_loss;
+    settings.advertised_metrics = bgpls::rt_loss;
     CHECK(after_change(flat(10), flat(100)) == "first");
 }
 
-TEST_CASE("a new maximum alone is not news") {
+TEST_CASE("a new maximum alone is no trigger") {
     Bench bench(test_settings());
     bench.probe({[](Duration time) { return flat(time == 5min ? 900 : 10)(time); }}, 1h);
     CHECK(reasons(bench) == "first");
@@ -218,11 +219,11 @@ TEST_CASE("each direction's A bit follows its own value") {
     Bench bench(settings, {1, 1});
     bench.probe({flat(10), flat(10)}, 1min);
     bench.probe({flat(10), flat(30)}, 1min + 1s);
-    CHECK(bench.route.told().round_trip.delay_anomalous);
-    CHECK(!bench.route.told(0).round_trip.delay_anomalous);
-    CHECK(!bench.route.told().forward.delay_anomalous);
+    CHECK(bench.route.advertised().round_trip.delay_anomalous);
+    CHECK(!bench.route.advertised(0).round_trip.delay_anomalous);
+    CHECK(!bench.route.advertised().forward.delay_anomalous);
     bench.probe({flat(10), flat(60)}, 1min + 3s);
-    CHECK(bench.route.told().forward.delay_anomalous);
+    CHECK(bench.route.advertised().forward.delay_anomalous);
     CHECK(reasons(bench) == "first anomaly anomaly");
 }
 
@@ -287,18 +288,18 @@ TEST_CASE("reload") {
         settings.anomaly = {};
         reload(1);
         CHECK(reasons(bench) == "first config");
-        CHECK(!bench.route.told().round_trip.delay_anomalous);
+        CHECK(!bench.route.advertised().round_trip.delay_anomalous);
     }
     SUBCASE("without one-way drops its values") {
         settings.one_way = stamp::OneWay::off;
         reload(1);
         CHECK(reasons(bench) == "first config");
-        CHECK(bench.route.told().forward == bgpls::Metrics{});
+        CHECK(bench.route.advertised().forward == bgpls::Metrics{});
     }
     SUBCASE("that replaces a list leaves the path without values until it is measured") {
         bench.route.configure(bench.settings, {{1, bench.settings, 1}, {1, bench.settings}}, Time(45s));
-        CHECK(bench.route.told(0).round_trip.delay_us == 30e3);
-        CHECK(bench.route.told().round_trip == bgpls::Metrics{});
+        CHECK(bench.route.advertised(0).round_trip.delay_us == 30e3);
+        CHECK(bench.route.advertised().round_trip == bgpls::Metrics{});
         bench.probe({flat(30), flat(50)}, 80s);
         CHECK(reasons(bench) == "first config first");
         CHECK(bench.decisions.back().delay() == 40e3);

@@ -46,9 +46,9 @@ void Bench::add(size_t list, const stamp::Outcome& outcome, Duration time) {
 
 void Bench::probe(const std::vector<Path>& paths, Duration until, uint64_t seed) {
     const config::Probing probing = settings->probing;
-    const auto settle = [&](Time time) {
-        for (; !flights_.empty() && flights_.back().settles <= time; flights_.pop_back())
-            add(flights_.back().list, flights_.back().outcome, flights_.back().settles.time_since_epoch());
+    const auto complete = [&](Time time) {
+        for (; !flights_.empty() && flights_.back().completes <= time; flights_.pop_back())
+            add(flights_.back().list, flights_.back().outcome, flights_.back().completes.time_since_epoch());
     };
     lists_ = paths.size();
     Random random(seed);
@@ -56,28 +56,28 @@ void Bench::probe(const std::vector<Path>& paths, Duration until, uint64_t seed)
     for (Duration round = now; round < until; round += probing.interval, ++sequence_) {
         for (size_t list = 0; list < paths.size(); ++list) {
             const Duration time = round + probing.interval * static_cast<int64_t>(list) / std::ssize(paths);
-            settle(Time(time));
+            complete(Time(time));
             const Conditions path = paths[list](time);
             if (random.up_to(path.between_bursts) < probing.interval && path.between_bursts > 0s)
                 bursting[list] = 1 + static_cast<int>(3 * random.uniform());
             const double us = path.delay_us * (bursting[list] > 0 ? 3 : 1) + path.jitter_us * random.log_normal();
             bursting[list] = std::max(0, bursting[list] - 1);
 
-            Flight flight{Time(time), list, {stamp::Fate::unknown, path.discard, sequence_, Time(time)}};
+            Flight flight{Time(time), list, {stamp::ProbeResult::unknown, path.discard, sequence_, Time(time)}};
             if (path.discard == stamp::Discard::none && 100 * random.uniform() < path.loss_percent) {
-                flight.outcome.fate = stamp::Fate::lost;
-                flight.settles += probing.timeout;
+                flight.outcome.result = stamp::ProbeResult::lost;
+                flight.completes += probing.timeout;
             } else if (path.discard == stamp::Discard::none) {
-                flight.outcome.fate = stamp::Fate::answered;
+                flight.outcome.result = stamp::ProbeResult::answered;
                 flight.outcome.round_trip = Duration(std::llround(us * 1e3));
                 flight.outcome.forward = *flight.outcome.round_trip * 3 / 4;
-                flight.settles += *flight.outcome.round_trip;
+                flight.completes += *flight.outcome.round_trip;
             }
-            flights_.insert(std::ranges::lower_bound(flights_, flight.settles, std::greater(), &Flight::settles),
+            flights_.insert(std::ranges::lower_bound(flights_, flight.completes, std::greater(), &Flight::completes),
                             flight);
         }
     }
-    settle(Time(until));
+    complete(Time(until));
     now = until;
 }
 
@@ -98,9 +98,9 @@ void Bench::liveness_changed(size_t list, bool up, std::string_view reason) {
 }
 
 void Bench::decided(Reason reason) {
-    Decision decision{route.last_decision()->first.time_since_epoch(), reason, route.told()};
+    Decision decision{route.last_decision()->first.time_since_epoch(), reason, route.advertised()};
     for (size_t list = 0; list < lists_; ++list)
-        decision.lists.push_back(route.told(list));
+        decision.lists.push_back(route.advertised(list));
     decisions.push_back(std::move(decision));
 }
 

@@ -45,7 +45,7 @@ public:
     Bench(const config::Settings& settings, const std::vector<uint32_t>& weights = {1});
 
     void add(size_t list, const stamp::Outcome& outcome, Duration time);
-    /// Probes each list over its path. As on a network, a reply is settled after its delay and a loss after the
+    /// Probes each list over its path. As on a network, a reply is completed after its delay and a loss after the
     /// timeout.
     void probe(const std::vector<Path>& paths, Duration until, uint64_t seed = 1);
     /// The last decision up to a time.
@@ -63,7 +63,7 @@ public:
 
 private:
     struct Flight {
-        Time settles;
+        Time completes;
         size_t list;
         stamp::Outcome outcome;
     };
@@ -75,7 +75,7 @@ private:
 
     size_t lists_;
     uint32_t sequence_ = 0;
-    std::vector<Flight> flights_; ///< the last to settle first
+    std::vector<Flight> flights_; ///< the last to complete first
 };
 
 /// The defaults, at ten probes a second.

@@ -98,16 +98,16 @@ TEST_CASE("loss of 5 % is advertised within a minute") {
         const Duration begins = 10min + phase;
         Bench bench(test_settings());
         bench.probe({[&](Duration time) { return Conditions{.loss_percent = time < begins ? 0.0 : 5.0}; }}, 2h, seed);
-        const Decision told = first_where(bench, [](const Decision& decision) { return decision.loss() > 2; });
-        CHECK(told.time <= begins + 60s);
-        CHECK(told.reason == Reason::accelerated);
+        const Decision advertised = first_where(bench, [](const Decision& decision) { return decision.loss() > 2; });
+        CHECK(advertised.time <= begins + 60s);
+        CHECK(advertised.reason == Reason::accelerated);
         CHECK(std::abs(bench.decisions.back().loss() - 5) < 1);
         CHECK(bench.decisions.size() <= 10);
-        return seconds(told.time - begins);
+        return seconds(advertised.time - begins);
     });
 }
 
-TEST_CASE("at one probe a second, one lost probe in a window is no news") {
+TEST_CASE("at one probe a second, one lost probe in a window is no trigger") {
     for_each_seed("advertisements in 2 h", [](uint64_t seed, Duration phase) {
         const auto path = [&](Duration time) {
             const bool lost = time > 1min && time / 1s % 600 == phase / 1s;

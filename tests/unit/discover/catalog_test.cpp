@@ -160,8 +160,8 @@ TEST_CASE_FIXTURE(Headend,
     catalog.interrupt({Source::frr}, {});
     catalog.replace({Source::frr}, {chosen});
     CHECK((offers.at({"frr", lost.path.key}).chosen == false && offers.at({"frr", chosen.path.key}).chosen == true));
-    CHECK(catalog.offer({Source::frr}, found(2), 2));
-    CHECK(!catalog.offer({Source::frr}, found(3), 2));
+    CHECK(catalog.add({Source::frr}, found(2), 2));
+    CHECK(!catalog.add({Source::frr}, found(3), 2));
 }
 
 TEST_CASE_FIXTURE(Headend, "sr-policy: names, lists and the binding SID are taken within reason") {
@@ -169,7 +169,7 @@ TEST_CASE_FIXTURE(Headend, "sr-policy: names, lists and the binding SID are take
     CHECK((only().policy_name.size() == 255 && only().binding_sid.empty()));
     Found large = found(1);
     large.path.lists.resize(max_lists);
-    while (large.number < 1000 && catalog.offer({Source::bgp}, large))
+    while (large.number < 1000 && catalog.add({Source::bgp}, large))
         large.path.key.discriminator = ++large.number;
     CHECK(large.number - 1 == config::max_sessions / max_lists);
 }

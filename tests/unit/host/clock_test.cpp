@@ -68,9 +68,9 @@ TEST_CASE("the real clock tells the time, and tells subscribers while they liste
     Loop loop;
     Clock clock(loop);
     const auto before = std::chrono::system_clock::now();
-    const WallTime told = clock.get().wall(now());
-    CHECK(told >= before - 1ms);
-    CHECK(told <= std::chrono::system_clock::now() + 1ms);
+    const WallTime advertised = clock.get().wall(now());
+    CHECK(advertised >= before - 1ms);
+    CHECK(advertised <= std::chrono::system_clock::now() + 1ms);
 
     clock.set_synchronized(false);
     int calls = 0;

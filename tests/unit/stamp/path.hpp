@@ -45,7 +45,7 @@ public:
     }
 
     void deliver(const Bytes& reply) {
-        sender.sighted(reply, now);
+        sender.note_rx_timestamp(reply, now);
         at(now + 40us, [=, this] { // the socket's own timestamp is later, and must not be used
             const Sender::Result result = sender.receive({reply, {now, Source::socket}, replier});
             outcomes[result.ssid].push_back(result.outcome);
@@ -68,7 +68,7 @@ private:
         Bytes probe(sender.session(ssid).resize(0));
         sender.send(ssid, now, probe);
         const Time departure = now + 100us; // nor must the time of sending
-        sender.departed(probe, {departure, Source::ebpf});
+        sender.note_tx_timestamp(probe, {departure, Source::ebpf});
         at(departure + sender.session(ssid).options().timeout + 1ms, [=, this] {
             while (const std::optional<Outcome> outcome = sender.expire(ssid, now))
                 outcomes[ssid].push_back(*outcome);

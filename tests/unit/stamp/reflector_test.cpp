@@ -181,7 +181,7 @@ TEST_CASE("Follow-Up Telemetry tells when the previous reply really left (RFC 89
     Reflector reflector = tail_reflector({.stateful = true});
     CHECK(tlvs_of(reflect(reflector, octets(probe + question)).payload) == "00070010" + zeros(16));
     CHECK(reflect(reflector, octets(probe + question)).follow_up);
-    reflector.departed(start + 875ms);
+    reflector.note_tx_timestamp(start + 875ms);
     const Bytes third = reflect(reflector, octets(probe + question)).payload;
     CHECK(tlvs_of(third) == hex("00070010 00000001 ed003780e0000000 02000000"));
     CHECK(read_answers(third, {}).follow_up.value().timestamp == 0xed003780'e0000000);

@@ -297,30 +297,30 @@ TEST_CASE("what this host fails to do is not loss") {
         CHECK(one.receive().reason == Discard::unstamped);
     }
     SUBCASE("the reply was seen, and then dropped") {
-        one.sender.departed(one.probe, {start, Source::ebpf});
-        one.sender.sighted(one.reply, start + 9ms);
+        one.sender.note_tx_timestamp(one.probe, {start, Source::ebpf});
+        one.sender.note_rx_timestamp(one.reply, start + 9ms);
         CHECK(one.expire().reason == Discard::reply_dropped);
     }
     SUBCASE("a buffer overflowed") {
-        one.sender.departed(one.probe, {start, Source::ebpf});
+        one.sender.note_tx_timestamp(one.probe, {start, Source::ebpf});
         one.sender.replies_dropped(start + 5ms);
-        CHECK(one.expire().fate == Fate::unknown);
+        CHECK(one.expire().result == ProbeResult::unknown);
     }
     SUBCASE("the timeout runs from the departure") {
-        one.sender.departed(one.probe, {start + 900ms, Source::ebpf});
+        one.sender.note_tx_timestamp(one.probe, {start + 900ms, Source::ebpf});
         CHECK_FALSE(one.sender.expire(one.ssid, start + 1800ms));
-        CHECK(one.expire().fate == Fate::lost);
+        CHECK(one.expire().result == ProbeResult::lost);
     }
 }
 
 TEST_CASE("of stacked devices' timestamps, those nearest the wire count") {
     Single one;
-    one.sender.departed(one.probe, {start + 1ms, Source::ebpf});
-    one.sender.departed(one.probe, {start + 2ms, Source::ebpf});
-    one.sender.departed(one.probe, {start + 3ms, Source::socket});
+    one.sender.note_tx_timestamp(one.probe, {start + 1ms, Source::ebpf});
+    one.sender.note_tx_timestamp(one.probe, {start + 2ms, Source::ebpf});
+    one.sender.note_tx_timestamp(one.probe, {start + 3ms, Source::socket});
     SUBCASE("both from eBPF") {
-        one.sender.sighted(one.reply, start + 8ms);
-        one.sender.sighted(one.reply, start + 9ms);
+        one.sender.note_rx_timestamp(one.reply, start + 8ms);
+        one.sender.note_rx_timestamp(one.reply, start + 9ms);
         CHECK(one.receive().round_trip == 6ms);
     }
     SUBCASE("one from the socket is labelled") {
@@ -337,18 +337,18 @@ TEST_CASE("a reply that passes through this host on its way is timed at its end,
         const uint16_t ssid = sender.open({.loopback = true});
         Bytes probe(sender.session(ssid).resize(0));
         sender.send(ssid, sent, probe);
-        sender.departed(probe, {sent, Source::ebpf});
-        sender.sighted(probe, sent + 2ms, false);
+        sender.note_tx_timestamp(probe, {sent, Source::ebpf});
+        sender.note_rx_timestamp(probe, sent + 2ms, false);
         if (returns)
             CHECK(sender.receive({probe, {sent + 9ms, Source::ebpf}}).outcome.round_trip == 9ms);
         else
-            CHECK(sender.expire(ssid, sent + 2s).value().fate == Fate::lost);
+            CHECK(sender.expire(ssid, sent + 2s).value().result == ProbeResult::lost);
     }
 }
 
 TEST_CASE("in loopback mode the probe is its own reply") {
     Single one({.loopback = true, .first_sequence = 5});
-    one.sender.departed(one.probe, {start, Source::socket});
+    one.sender.note_tx_timestamp(one.probe, {start, Source::socket});
     one.reply = one.probe;
     const Outcome outcome = one.receive();
     CHECK(outcome.round_trip == 10ms);

@@ -5,7 +5,7 @@ namespace srpmd::stamp {
 namespace {
 
 Outcome answered(uint32_t sequence, Duration both_ways, std::optional<Duration> way_out = {}) {
-    return {.fate = Fate::answered,
+    return {.result = ProbeResult::answered,
             .sequence = sequence,
             .sent = start + sequence * 1s,
             .round_trip = both_ways,
@@ -14,15 +14,16 @@ Outcome answered(uint32_t sequence, Duration both_ways, std::optional<Duration> 
 }
 
 Outcome lost(uint32_t sequence) {
-    return {.fate = Fate::lost, .sequence = sequence};
+    return {.result = ProbeResult::lost, .sequence = sequence};
 }
 
 } // namespace
 
 TEST_CASE("a window's delay, variation and loss") {
     Window window({.one_way = OneWay::half});
-    for (const Outcome& outcome : {answered(0, 10ms), answered(1, 14ms), lost(2), answered(3, 12ms),
-                                   Outcome{Fate::unknown, Discard::no_route}, Outcome{Fate::stray, Discard::late}})
+    for (const Outcome& outcome :
+         {answered(0, 10ms), answered(1, 14ms), lost(2), answered(3, 12ms),
+          Outcome{ProbeResult::unknown, Discard::no_route}, Outcome{ProbeResult::unmatched_packet, Discard::late}})
         window.add(outcome);
     const Measurement first = window.close();
     CHECK(first.sent == 5);
@@ -37,7 +38,7 @@ TEST_CASE("a window's delay, variation and loss") {
     CHECK(first.values[loss][forward].mean() == doctest::Approx(13.39746));
 
     // What was not measured is absent, and nothing carries over.
-    window.add({Fate::unknown, Discard::no_route});
+    window.add({ProbeResult::unknown, Discard::no_route});
     const Measurement second = window.close();
     CHECK(second.sent == 1);
     CHECK_FALSE(second.source);

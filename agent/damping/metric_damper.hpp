@@ -7,19 +7,19 @@
 namespace srpmd::damping {
 
 /// How many advertise-intervals a list's past counts for.
-constexpr int long_haul = 10;
+constexpr int long_term_intervals = 10;
 
-class Gauge {
+class MetricDamper {
 public:
-    explicit Gauge(Metric metric) : metric_(metric) {}
+    explicit MetricDamper(Metric metric) : metric_(metric) {}
 
     const Directions& level() const { return level_; }
     bool anomalous(stamp::Direction direction) const { return flags_[direction]; }
 
     /// Takes a list's first window as it is.
     void start(const Directions& window, Time end, const Settings& settings);
-    /// Weighs a window. Urgent news moves the level at once, and is returned; other news waits for release().
-    News judge(const Directions& window, Time end, const Settings& settings);
+    /// Weighs a window. An urgent change moves the level at once, and is returned; another waits for release().
+    Trigger judge(const Directions& window, Time end, const Settings& settings);
     /// Moves the level to what a detector found in the middle of a window.
     Reason jump(const Directions& values, const Settings& settings);
     /// Takes out what has had no sample since `cutoff`, and says whether there was any.
@@ -29,7 +29,7 @@ public:
     /// Drops the A bits if they have no bounds any more.
     void configure(const Settings& settings);
 
-    News waiting() const;
+    Trigger waiting() const;
     void release();
     /// When the improvement now seen will have lasted long enough; never if there is none.
     Time proven_at(const Settings& settings) const;
@@ -52,19 +52,19 @@ private:
     void accept(const Directions& values);
     bool raise_flags(const Directions& values, const Settings& settings);
     void lower_flags(const Directions& window, Time end, const Settings& settings);
-    void extend_streak(const Directions& window, Time end, const Settings& settings);
-    bool extend_haul(const Directions& window, Time end, const Settings& settings);
+    void extend_consecutive_windows(const Directions& window, Time end, const Settings& settings);
+    bool extend_long_term(const Directions& window, Time end, const Settings& settings);
     bool passes_threshold(const Directions& values, const Settings& settings) const;
     bool shows(Side side, const Directions& values, const Settings& settings) const;
     bool is_urgent(const Directions& values, const Settings& settings) const;
 
     Metric metric_;
-    Side side_ = Side::neither; ///< of the level, where the streak lies
+    Side side_ = Side::neither; ///< of the level, where the consecutive windows lie
     bool jumped_ = false;       ///< so the open window began at another level
     std::array<bool, directions.size()> flags_{};
     Directions level_{};
-    std::unique_ptr<Stretch> streak_; ///< while there is a side
-    Stretch haul_;
+    std::unique_ptr<Stretch> consecutive_windows_; ///< while there is a side
+    Stretch long_term_;
     std::array<Time, directions.size()> calm_since_{never, never}; ///< counted like a Stretch
     std::array<Time, directions.size()> sampled_{};
     std::unique_ptr<Waiting> waiting_;
