@@ -1,34 +1,9 @@
 // host::Network against the kernel. Each test case has a network namespace of its own.
-#define DOCTEST_CONFIG_IMPLEMENT
 #include "agent/host/network.hpp"
-#include "tests/unit/support.hpp"
-
-#include <sched.h>
+#include "tests/lab/host/support.hpp"
 
 namespace srpmd::host {
 namespace {
-
-/// Runs lines of ip(8).
-void configure(const std::string& lines, const std::string& flags = "") {
-    FILE* const program = popen(("ip " + flags + " -batch -").c_str(), "w");
-    REQUIRE(program);
-    fputs((lines + "\n").c_str(), program);
-    REQUIRE(pclose(program) == 0);
-}
-
-bool shell(const std::string& command) {
-    return std::system(command.c_str()) == 0;
-}
-
-struct Namespace {
-    Namespace() {
-        REQUIRE(unshare(CLONE_NEWNET) == 0);
-        configure("link set lo up\n"
-                  "link add near index 10 mtu 1400 type veth peer name far address 02:00:00:00:00:02\n"
-                  "address add 192.0.2.1/24 dev near\naddress add 2001:db8::1/64 dev near nodad\n"
-                  "link set near up\nlink set far up");
-    }
-};
 
 struct Lab : Namespace {
     Lab() {
@@ -182,8 +157,3 @@ TEST_CASE_FIXTURE(Lab, "the MPLS table is followed" * doctest::skip()) {
 }
 
 } // namespace srpmd::host
-
-int main(int argc, char** argv) {
-    constexpr int needs_root = 77;
-    return unshare(CLONE_NEWNET) == 0 ? doctest::Context(argc, argv).run() : needs_root;
-}
