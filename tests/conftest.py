@@ -2,6 +2,7 @@
 import os
 import re
 import subprocess
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -10,6 +11,7 @@ from netlab import BUILD, TOP, Diamond, Lab
 
 DOCTEST_PROGRAMS = {'unit': 'unit-tests', 'bpf': 'bpf-tests', 'lab/host': 'host-tests'}
 NEEDS_ROOT = 77  # the exit status by which a doctest program says so
+SKIPPED = re.compile(r'MESSAGE: skipped: (.*)')  # a doctest case says so by MESSAGE("skipped: why"), and returns
 LAB = pytest.StashKey[Lab]()
 
 
@@ -36,20 +38,11 @@ def net(lab):
 
 
 @pytest.fixture
-def shared_file():
-    """Gives the path of a file in ../shared, or skips the test."""
-    def find(name):
-        path = TOP.parent / 'shared' / name
-        if not path.exists():
-            pytest.skip(f'../shared/{name} is not there')
-        return path
-    return find
-
-
-@pytest.fixture
-def shared_tool(shared_file):
-    """Gives the command for an independent tool in ../shared/tools, or skips the test."""
-    return lambda name: ['/usr/bin/python3', shared_file(f'tools/{name}')]
+def public_data():
+    """The folder of other people's captures and traces, which holds vectors/ and traces/. Without it, a skip."""
+    if not (folder := os.environ.get('SRPMD_TEST_DATA')):
+        pytest.skip('SRPMD_TEST_DATA does not name a folder of public captures and traces')
+    return Path(folder)
 
 
 class DoctestProgram(pytest.File):
@@ -78,6 +71,8 @@ class DoctestCase(pytest.Item):
                                 errors='replace', timeout=600)
         if result.returncode == NEEDS_ROOT:
             skip_for_want_of_root()
+        if result.returncode == 0 and (skipped := SKIPPED.search(result.stdout)):
+            pytest.skip(skipped[1])
         if result.returncode != 0 or not re.search(r'assertions: +[1-9]', result.stdout):
             pytest.fail(f'exit status {result.returncode}, or no assertion\n{result.stdout}', pytrace=False)
 

@@ -121,7 +121,7 @@ def test_only_a_neighbor_with_the_family_is_heard(net):
               'segment_lists': [{'weight': 1, 'segments': [16001]}]}),
     ('srv6', {'color': 200, 'endpoint': '10.0.0.2', 'preference': 200, 'policy': 'my-policy',
               'candidate_path': 'primary', 'segment_lists': [{'weight': 2, 'segments': ['fc00::1']}]})])
-def test_policies_of_another_implementation_decode(shared_file, name, expected):
-    file = shared_file(f'vectors/sr-policy-{name}.hex')
+def test_policies_of_another_implementation_decode(public_data, name, expected):
+    file = public_data / f'vectors/sr-policy-{name}.hex'
     assert json.loads(run(SRPMCTL, 'decode', '--json', file).stdout).items() >= expected.items()
     assert f'SAFI 73 color {expected["color"]}' in run(SRPMCTL, 'decode', file).stdout

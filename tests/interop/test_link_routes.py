@@ -1,4 +1,4 @@
-"""Others judge the Link routes: tshark, GoBGP, and the strict receiver and a public vector if ../shared has them."""
+"""Others judge the Link routes: tshark, GoBGP, the strict receiver and a public vector."""
 import json
 import struct
 
@@ -7,6 +7,7 @@ import pytest
 from netlab import SRPMCTL, Capture, run
 from netlab.bgp import ScriptedNeighbor
 from netlab.gobgp import Gobgp
+from netlab.peers import strict_receiver
 
 TE = {'igp_metric': 10, 'te_metric': 20, 'admin_group': 5, 'srlgs': [7, 8], 'protection': 'dedicated-1:1',
       'max_bandwidth': '8Gbps', 'max_reservable_bandwidth': '4Gbps', 'reserved_bandwidth': '2Gbps'}
@@ -64,10 +65,9 @@ def test_gobgp_holds_the_link(net):
     assert len(head.events('neighbor', state='established')) == 1
 
 
-def test_strict_receiver_finds_no_violation_in_spf(net, shared_tool):
+def test_strict_receiver_finds_no_violation_in_spf(net):
     neighbor = net.neighbor(families=['bgp-ls', 'bgp-ls-spf'])
-    peer = net.controller.start(*shared_tool('bgpls_peer.py'), 'listen', '--address', neighbor['address'],
-                                '--seconds', 300, name='receiver').wait_listening('tcp', neighbor['port'])
+    peer = strict_receiver(net.controller, neighbor)
     net.reflector()
     port = net.head.ports['tail']
     net.headend(links=[port.link(**TE), port.link(local_address=None, remote_address=None)], neighbors=[neighbor])
@@ -81,8 +81,8 @@ def test_strict_receiver_finds_no_violation_in_spf(net, shared_tool):
     assert peer.events('end-of-rib', safi=80) and not peer.events('violation')
 
 
-def test_a_link_of_another_implementation_decodes(shared_file):
-    file = shared_file('vectors/link-with-delay.hex')
+def test_a_link_of_another_implementation_decodes(public_data):
+    file = public_data / 'vectors/link-with-delay.hex'
     route = json.loads(run(SRPMCTL, 'decode', '--json', file).stdout)
     assert (route['type'], route['protocol_id'], route['max_bps']) == ('link', 2, pytest.approx(10e9))
     assert route['forward'].items() >= {'avg_us': 10, 'min_us': 10, 'max_us': 10}.items()

@@ -4,6 +4,8 @@ import json
 import re
 import urllib.parse
 
+import pytest
+
 from netlab import TOP, run
 
 ALERTS = TOP / 'packaging' / 'prometheus' / 'alerts.yml'
@@ -52,5 +54,8 @@ def test_prometheus_scrapes_and_promtool_approves(net):
     delays = prometheus.wait_for(lambda: query('srpmd_segment_list_delay_seconds{direction="round_trip"}'), 'a scrape')
     names = {series['metric']['segment_list_id']: series['metric'].get('segment_list') for series in delays}
     assert names == {'1': None, '2': None, '3': ODD_NAME}
-    assert all(0 < float(series['value'][1]) < 1 for series in delays)
+    for series in delays:  # each is the average of some window, in seconds
+        average = pytest.approx(float(series['value'][1]) * 1e6, abs=0.002)
+        headend.expect('measurement', lambda window: window.get('round_trip', {}).get('avg_us') == average,
+                       segment_list_id=int(series['metric']['segment_list_id']))
     assert query('srpmd_neighbor_up')[0]['value'][1] == '0'

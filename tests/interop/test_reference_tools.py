@@ -1,26 +1,16 @@
-"""A strict BGP-LS receiver and a path-faking reflector, both written apart from srpmd, if ../shared has them."""
+"""A strict BGP-LS receiver and a path-faking reflector, both written apart from srpmd: see tests/peers."""
 import pytest
 
 from netlab import Diamond, has_delay
-
-
-@pytest.fixture
-def reflect(net, shared_tool):
-    def start(*rules):
-        flags = [word for rule in rules for word in ('--rule', rule)]
-        net.tail.start(*shared_tool('stamp_reflector.py'), '--address', net.tail.ipv6, '--seconds', 300, *flags,
-                       name='reflector').wait_listening('udp', 862)
-    return start
+from netlab.peers import scripted_reflector, strict_receiver
 
 
 @pytest.mark.parametrize('asn, codes', [(65001, '65000,65001,65002,65003'), (65002, '1230,1231,1232,1233')],
                          ids=['ibgp-private', 'ebgp-assigned'])
-def test_strict_receiver_finds_no_violation(lab, shared_tool, asn, codes):
+def test_strict_receiver_finds_no_violation(lab, asn, codes):
     net = Diamond(lab, north_ms=10, south_ms=25)
     neighbor = net.neighbor(asn=asn)
-    peer = net.controller.start(*shared_tool('bgpls_peer.py'), 'listen', '--address', neighbor['address'],
-                                '--port', neighbor['port'], '--asn', asn, '--round-trip', codes, '--seconds', 300,
-                                name='receiver').wait_listening('tcp', neighbor['port'])
+    peer = strict_receiver(net.controller, neighbor, '--round-trip', codes)
     net.reflector()
     head = net.headend('--round-trip-tlvs', codes, neighbors=[neighbor], one_way='half')
 
@@ -46,14 +36,14 @@ def test_strict_receiver_finds_no_violation(lab, shared_tool, asn, codes):
     assert peer.events('end-of-rib') and not peer.events('violation')
 
 
-def test_known_delay_and_loss_are_reported(net, reflect):
-    reflect(f'{net.north.ipv6},delay=15', f'{net.south.ipv6},delay=40,drop=4')
+def test_known_delay_and_loss_are_reported(net):
+    scripted_reflector(net.tail, f'{net.north.ipv6},delay=15', f'{net.south.ipv6},delay=40,drop=4')
     head = net.headend()
     assert head.window_with_delay('north', 15)['lost'] == 0
     head.window('south', lambda window: has_delay(window, 40) and
                 window['round_trip']['loss_percent'] == pytest.approx(25, abs=1.5))
 
 
-def test_hold_time_is_subtracted(net, reflect):
-    reflect('any,delay=5,hold=100')
+def test_hold_time_is_subtracted(net):
+    scripted_reflector(net.tail, 'any,delay=5,hold=100')
     net.headend().window_with_delay('north', 5)

@@ -6,6 +6,7 @@ import time
 import pytest
 
 from netlab import SRPMCTL, Capture, has_delay, run
+from netlab.peers import scripted_reflector
 
 NTP_EPOCH = 2208988800
 
@@ -36,26 +37,26 @@ def test_scapy_reads_the_reply_to_its_probe(net, stamp, timestamps):
 
 
 def test_scapy_reads_our_probe_and_its_reply_is_taken(net, stamp):
+    start = time.time() + NTP_EPOCH
     with udp_socket(net.tail, 862) as reflector:
         command = net.head.start(SRPMCTL, 'probe', '--json', '-c1', '--probe-timeout', '30s', '--segments',
                                  net.north.ipv6, net.tail.ipv6)
         payload, sender = reflector.recvfrom(2000)
         t2 = time.time() + NTP_EPOCH
         asked = stamp.STAMPSessionSenderTestUnauthenticated(payload)
-        assert (len(payload), asked.seq, asked.mbz) == (44, 0, 0) and asked.ssid != 0 and 0 < t2 - asked.ts < 30
+        assert (len(payload), asked.seq, asked.mbz) == (44, 0, 0) and asked.ssid != 0 and start < asked.ts < t2
         reply = bytes(stamp.STAMPSessionReflectorTestUnauthenticated(ts=t2, ts_rx=t2, ssid=asked.ssid))
         reflector.sendto(reply[:28] + payload[4:14] + reply[38:], sender)  # Scapy's floats would round T1
-    assert command.wait() == 0 and command.expect('probe')['rtt_us'] > 0
+    assert command.wait() == 0
+    assert 0 < command.expect('probe')['rtt_us'] < (time.time() + NTP_EPOCH - float(asked.ts)) * 1e6
 
 
 @pytest.mark.parametrize('quirk, usable, reason', [
     ('ssid0', True, None), ('twamp41', True, None), ('short38', True, None), ('duplicate', True, 'duplicate'),
     ('unsent', True, 'unmatched'), ('skew', True, None), ('ptp', True, None), ('stateful', True, None),
     ('zero-time', False, 'bad-timestamps'), ('swapped', False, 'swapped-timestamps')])
-def test_reflector_with_a_quirk(net, shared_tool, quirk, usable, reason):
-    net.tail.start(*shared_tool('stamp_reflector.py'), '--address', net.tail.ipv6, '--seconds', 300, '--quirk', quirk,
-                   '--rule', f'{net.north.ipv6},delay=10', '--rule', f'{net.south.ipv6},delay=30',
-                   name='reflector').wait_listening('udp', 862)
+def test_reflector_with_a_quirk(net, quirk, usable, reason):
+    scripted_reflector(net.tail, f'{net.north.ipv6},delay=10', f'{net.south.ipv6},delay=30', quirk=quirk)
     head = net.headend(clock_synchronized='yes')
     for name, ms in ('north', 10), ('south', 30):
         window = head.window_with_delay(name, ms) if usable else head.window(name)
@@ -65,9 +66,8 @@ def test_reflector_with_a_quirk(net, shared_tool, quirk, usable, reason):
         assert quirk != 'ptp' or has_delay({'round_trip': window['forward']}, ms)
 
 
-def test_late_replies_are_loss_and_counted_as_late(net, shared_tool):
-    net.tail.start(*shared_tool('stamp_reflector.py'), '--address', net.tail.ipv6, '--seconds', 300,
-                   '--rule', 'any,delay=400', name='reflector').wait_listening('udp', 862)
+def test_late_replies_are_loss_and_counted_as_late(net):
+    scripted_reflector(net.tail, 'any,delay=400')
     window = net.headend(probe_timeout='200ms').expect('measurement', lambda window: 'late' in window['discarded'])
     assert window['received'] == 0 and window['lost'] > 0
 
@@ -86,13 +86,16 @@ def test_decode_reads_what_tcpdump_captured(net):
     assert (reply['event'], reply['ssid'], reply['sender_ttl']) == ('stamp-reply', asked['ssid'], 254)
 
 
-def test_public_captures_decode_as_tshark_decodes_them(shared_file):
-    folder = shared_file('vectors')
-    for name, port, kinds in [('stamp-srh-sender', 862, ['probe']), ('stamp-srh-reflector', 862, ['reply']),
-                              ('twamp-light', 40000, ['probe', 'reply'])]:
-        ours = decoded('--reflector-port', port, folder / f'{name}.pcap')
-        theirs = run('tshark', '-r', folder / f'{name}.pcap', '-d', f'udp.port=={port},twamp.test', '-T', 'fields',
-                     '-e', 'twamp.test.seq_number', '-e', 'twamp.test.sender_ttl').stdout
-        assert [each['event'] for each in ours] == [f'stamp-{kind}' for kind in kinds]
-        for packet, (sequence, ttl) in zip(ours, (line.split('\t') for line in theirs.splitlines()), strict=True):
-            assert packet['seq'] == int(sequence) and packet.get('sender_ttl', int(ttl)) == int(ttl)
+@pytest.mark.parametrize('name, port, kinds', [('stamp-srh-sender', 862, ['probe']),
+                                               ('stamp-srh-reflector', 862, ['reply']),
+                                               ('twamp-light', 40000, ['probe', 'reply'])])
+def test_public_captures_decode_as_tshark_decodes_them(public_data, name, port, kinds):
+    file = public_data / f'vectors/{name}.pcap'
+    ours = decoded('--reflector-port', port, file)
+    theirs = run('tshark', '-r', file, '-d', f'udp.port=={port},twamp.test', '-T', 'fields',
+                 '-e', 'twamp.test.seq_number', '-e', 'twamp.test.sender_ttl').stdout
+    assert [each['event'] for each in ours] == [f'stamp-{kind}' for kind in kinds]
+    for packet, (sequence, ttl) in zip(ours, (line.split('\t') for line in theirs.splitlines()), strict=True):
+        assert packet['seq'] == int(sequence)
+        if packet['event'] == 'stamp-reply':  # tshark reads a probe's padding as these fields too
+            assert packet['sender_ttl'] == int(ttl)

@@ -76,7 +76,7 @@ def test_restart_after_a_crash_does_not_pile_up_filters(net):
     count = len(filters(net.head, 'north', 'egress'))
     crashed.kill()
     assert net.headend('--attach', 'clsact').window('north')['lost'] == 0
-    assert len(filters(net.head, 'north', 'egress')) == count
+    assert len(filters(net.head, 'north', 'egress')) == count > 0
 
 
 def test_new_interface_is_attached(net):

@@ -26,12 +26,12 @@ def test_step_is_advertised_within_ten_probes(lab):
     head.forget()
     head.collect(10, 'probe')  # a route is not advertised twice in a second
     net.north_link.delay(300)
-    told = head.expect('advertisement', lambda event: north(event)['avg_us'] > 240_000, reason='accelerated')
+    advertised = head.expect('advertisement', lambda event: north(event)['avg_us'] > 240_000, reason='accelerated')
 
-    before = head.history()[:head.history().index(told)]
+    before = head.history()[:head.history().index(advertised)]
     slow = [event['rtt_us'] for event in before if event['event'] == 'probe' and (event['rtt_us'] or 0) > 299_000]
     assert len(slow) <= 10
-    assert min(slow) <= north(told)['avg_us'] <= max(slow)
+    assert min(slow) <= north(advertised)['avg_us'] <= max(slow)
 
 
 def eventful_run(lab, link=False):

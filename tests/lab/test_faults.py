@@ -7,27 +7,52 @@ import pytest
 from netlab import Capture, Diamond, Srpmd, has_delay, run
 from netlab.bgp import ScriptedNeighbor, update
 from netlab.faults import chain_ended, flood, reply_port, south_deleted, stopped
+from netlab.wire import WireDelays
 
 BOTH_KINDS = pytest.mark.parametrize('timestamps', ['ebpf', 'socket'])
+
+
+class CapturedHeadend(Srpmd):
+    """A headend that reports each probe, beside a capture that times the same probes."""
+
+    def __init__(self, net, *flags, **settings):
+        self.net, self.wire = net, WireDelays(net.head)
+        super().__init__(net.head, *flags, config=net.settings(telemetry_probes=True, **settings))
+        self.ready()
+
+    def assert_no_false_loss_or_delay(self, name='north', path_ms=0):
+        """Waits for two more windows, then judges every window and every probe of a list since the start."""
+        self.forget()
+        self.collect(2, 'measurement', lambda window: window['received'] > 0, segment_list=name)
+        events = [event for event in self.history() if event.get('segment_list') == name]
+        windows = [event for event in events if event['event'] == 'measurement']
+        assert [window['lost'] for window in windows] == [0] * len(windows)
+
+        reported = {event['seq']: event['rtt_us'] for event in events if event.get('rtt_us') is not None}
+        sid = getattr(self.net, name).ipv6
+        self.wire.wait_for(lambda: max(self.wire.round_trips(sid), default=-1) >= max(reported), 'the last reply')
+        wire = self.wire.round_trips(sid)
+        # Load on the machine delays a packet in the capture as much as in the report. Only a stall between the two
+        # timestamps of one packet sets them apart, which is rare, and seldom longer than a few milliseconds.
+        excess_us = sorted(rtt_us - wire[sequence] for sequence, rtt_us in reported.items())
+        for percentile, limit_us in (50, 500), (98, 5_000), (100, 100_000):
+            assert excess_us[(len(excess_us) - 1) * percentile // 100] < limit_us, (percentile, excess_us[-20:])
+        assert min(reported.values()) >= path_ms * 1000 - 1500  # wirefilter keeps time in milliseconds
+        longest_us = max(window.get('round_trip', {}).get('max_us', 0) for window in windows)
+        assert longest_us < max(reported.values()) + 1  # a window rounds its values
 
 
 def slow_north(lab, ms, *flags, **settings):
     """A headend whose one list has many probes in flight."""
     net = Diamond(lab, north_ms=ms)
     net.reflector()
-    head = net.headend(*flags, policies=[net.policy(net.segment_list(net.north))], **settings)
+    head = CapturedHeadend(net, *flags, policies=[net.policy(net.segment_list(net.north))], **settings)
     head.window_with_delay('north', ms)
     return net, head
 
 
-def assert_truthful(head, name='north', longest_ms=1000):
-    """Waits for two more windows. None since the start shows loss or too long a delay."""
-    head.forget()
-    head.collect(2, 'measurement', lambda window: window['received'] > 0, segment_list=name)
-    windows = [event for event in head.history()
-               if event['event'] == 'measurement' and event.get('segment_list') == name]
-    assert [window['lost'] for window in windows] == [0] * len(windows)
-    assert max(window.get('round_trip', {}).get('max_us', 0) for window in windows) < longest_ms * 1000
+def forward_losses(events):
+    return {event['forward']['loss_percent'] for event in events if 'loss_percent' in event.get('forward', {})}
 
 
 @BOTH_KINDS
@@ -35,7 +60,7 @@ def test_stopped_for_five_seconds(lab, timestamps):
     net, head = slow_north(lab, 200, timestamps=timestamps)
     with stopped(head):
         time.sleep(5)
-    assert_truthful(head)
+    head.assert_no_false_loss_or_delay(path_ms=200)
     assert not [event for event in head.history() if event.get('state') == 'down']
     assert head.show('counters')['probes_skipped'] >= 490
 
@@ -48,7 +73,7 @@ def test_ring_and_socket_overflow_with_probes_in_flight(lab, timestamps):
         time.sleep(4)  # the replies arrive, and find no room
     head.expect('measurement', lambda window: window['discarded'].get('reply-dropped'))
     head.expect_log('replies came faster than they were read')
-    assert_truthful(head, longest_ms=5000)
+    head.assert_no_false_loss_or_delay(path_ms=4000)
 
 
 @pytest.mark.parametrize('direction, interface', [('egress', 'north'), ('ingress', 'tail')])
@@ -59,7 +84,7 @@ def test_another_program_ends_the_chain(lab, direction, interface):
         head.window('north', lambda window: window['timestamps'] == 'socket' and has_delay(window, 10))
     head.forget()
     head.window('north', lambda window: window['timestamps'] == 'ebpf')
-    assert_truthful(head)
+    head.assert_no_false_loss_or_delay(path_ms=10)
 
 
 def test_next_hop_that_this_host_cannot_resolve_is_not_loss(net):
@@ -74,19 +99,20 @@ def test_next_hop_that_this_host_cannot_resolve_is_not_loss(net):
 
 def test_narrow_path_is_no_forward_loss(net):
     net.reflector('--reflect-stateful')
-    head = net.headend(policies=[net.policy(net.segment_list(net.north))], reflector_mode='stateful', packet_size=1400)
+    head = CapturedHeadend(net, policies=[net.policy(net.segment_list(net.north))], reflector_mode='stateful',
+                           packet_size=1400)
     head.window('north')
     net.north.ip('link set tail mtu 1300')
     head.expect('measurement', lambda window: 'too-big' in window['discarded'])
     net.north.ip('link set tail mtu 1500')
-    assert_truthful(head)
-    assert not any(event.get('forward', {}).get('loss_percent') for event in head.history())
+    head.assert_no_false_loss_or_delay()
+    assert forward_losses(head.history()) == {0}
 
 
 def test_hooks_that_never_fire(lab):
     _, head = slow_north(lab, 10, '--interface', 'controller')
     head.expect_log('list north falls back to socket timestamps')
-    assert_truthful(head)
+    head.assert_no_false_loss_or_delay(path_ms=10)
 
 
 def programs_of(process):
@@ -118,7 +144,7 @@ def test_a_crash_leaves_one_attachment_and_other_filters_intact(net, hook):
 def test_interface_made_again_and_flapping_route(net):
     net.reflector()
     collector = net.collector()
-    head = net.headend(neighbors=[net.neighbor()])
+    head = CapturedHeadend(net, neighbors=[net.neighbor()])
     collector.measured_route()
     with south_deleted(net):
         gone = collector.expect('announce', lambda route: not route['segment_lists'][1]['valid'])
@@ -127,7 +153,7 @@ def test_interface_made_again_and_flapping_route(net):
         net.head.route('2001:db8:3::/48', via=net.south)
     collector.forget()
     assert collector.measured_route()['valid'] and gone['valid']
-    assert_truthful(head, 'south')
+    head.assert_no_false_loss_or_delay('south')
     assert head.window('south')['timestamps'] == 'ebpf'
 
 
@@ -139,22 +165,21 @@ def test_restart_of_a_stateful_reflector_invents_no_forward_loss(net):
     head.expect('liveness', segment_list='north', state='down')
     net.reflector('--reflect-stateful')
     head.forget()
-    head.window('north', lambda window: window['lost'] == 0)
-    windows = head.events('measurement', scope='segment-list')
-    assert {window.get('forward', {}).get('loss_percent', 0) for window in windows} == {0}
+    head.window('north', lambda window: window['lost'] == 0 and forward_losses([window]))
+    assert forward_losses(head.events('measurement', scope='segment-list')) == {0}
 
 
 def test_neighbor_resets_in_the_middle_of_a_message(net):
     neighbor = ScriptedNeighbor(net)
     net.reflector()
-    head = net.headend(neighbors=[net.neighbor()])
+    head = CapturedHeadend(net, neighbors=[net.neighbor()])
     for cut in 10, 19, 30:
         neighbor.accept().receive(having=b'primary')
         neighbor.send(update({29: bytes(100)})[:cut])
         neighbor.reset()
     neighbor.accept().receive(having=b'primary')
     assert head.show('counters')['bgp_updates_received'] == 0
-    assert_truthful(head)
+    head.assert_no_false_loss_or_delay()
 
 
 def test_forgery_from_off_the_path_changes_no_metric(lab):
@@ -168,7 +193,7 @@ def test_forgery_from_off_the_path_changes_no_metric(lab):
         flood(net, head, 1, reply[:24] + sequence.to_bytes(4, 'big') + now + reply[36:])
         if head.show('counters')['probes_discarded']['unmatched'] >= 20:
             break
-    assert_truthful(head)
+    head.assert_no_false_loss_or_delay(path_ms=200)
     windows = [event for event in head.history() if event['event'] == 'measurement']
     assert sum(window['discarded'].get('unmatched', 0) for window in windows) >= 20
     assert min(window['round_trip']['min_us'] for window in windows) > 198_000

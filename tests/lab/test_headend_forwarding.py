@@ -30,7 +30,7 @@ def share_anycast(net):
     ((1, 1), 'route add {sid} nexthop via {north} nexthop via {south}'),
     ((3, 1), 'nexthop add id 1 via {north} dev north\nnexthop add id 2 via {south} dev south\n'
              'nexthop add id 3 group 1,3/2,1\nroute add {sid} nhid 3')], ids=['multipath', 'group'])
-def test_sweep_loses_the_share_of_a_member_whose_neighbor_is_dead(net, dead, weights, routes):
+def test_sweep_loses_the_share_of_a_next_hop_whose_neighbor_is_dead(net, dead, weights, routes):
     share_anycast(net)
     net.head.sysctl({'ipv4/nexthop_compat_mode': 0})
     net.head.ip(routes.format(sid=ANYCAST, north=gateway(net.north), south=gateway(net.south)))

@@ -1,11 +1,11 @@
-"""Probes cross a real SRv6 network, and the telemetry tells what happened to them."""
+"""Probes cross a real SRv6 network, and the telemetry reports what happened to them."""
 import os
 import statistics
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, timezone
 
 import pytest
 
-from netlab import Capture, Diamond, Srpmd
+from netlab import Capture, Diamond, Srpmd, has_delay
 
 SRH = 'ip6 proto 43'
 
@@ -26,12 +26,18 @@ def test_each_list_takes_its_own_path(net):
 
 
 def test_segments_are_visited_in_order(lab):
-    net = Diamond(lab, north_ms=30, south_ms=10)
-    lab.link(net.north, net.south)
+    """Leaving out north gives 10 ms, leaving out south 60 ms, and the reverse order 80 ms."""
+    net = Diamond(lab, north_ms=60, south_ms=10)
+    lab.link(net.north, net.south, delay_ms=20)
     net.north.route(net.south.ipv6, via=net.south)
+    net.south.route(net.north.ipv6, via=net.north)
+    hops = [Capture(host, previous.name, 1, SRH)
+            for previous, host in ((net.head, net.north), (net.north, net.south), (net.south, net.tail))]
     net.reflector()
     both = {'name': 'both', 'segments': [net.north.ipv6, net.south.ipv6]}
-    net.headend(policies=[net.policy(both)]).window_with_delay('both', 10)
+    net.headend(policies=[net.policy(both)]).window_with_delay('both', 20 + 10)
+    assert [hop.packets('ipv6.dst', 'ipv6.routing.segleft') for hop in hops] == \
+        [[(net.north.ipv6, '2')], [(net.south.ipv6, '1')], [(net.tail.ipv6, '0')]]
 
 
 @pytest.mark.parametrize('timestamps', ['ebpf', 'socket'])
@@ -49,6 +55,7 @@ def test_injected_delay_is_measured(lab, timestamps):
 
 
 def test_telemetry_names_its_subject(net):
+    before = datetime.now(timezone.utc)
     net.reflector()
     head = net.headend()
     path = {'policy': 'gold', 'color': 100, 'endpoint': net.tail.ipv6, 'candidate_path': 'primary'}
@@ -57,15 +64,15 @@ def test_telemetry_names_its_subject(net):
     start = head.history()[0]
     assert (start['event'], start['schema'], start['timestamps']) == ('start', 1, 'ebpf')
     for event in head.history():
-        assert abs(datetime.fromisoformat(event['time']) - datetime.now(timezone.utc)) < timedelta(minutes=5)
+        assert before <= datetime.fromisoformat(event['time']) <= datetime.now(timezone.utc)
 
 
 def test_many_probes_are_in_flight(lab):
     net = Diamond(lab, north_ms=300)
     net.reflector()
     head = net.headend(probe_timeout='3s')
-    window = head.window('north', lambda window: window['received'] >= 80)
-    assert window['lost'] == 0 and window['round_trip']['min_us'] > 298_000
+    window = head.window('north', lambda window: window['received'] >= 80 and has_delay(window, 300))
+    assert window['lost'] == 0
 
 
 def test_probes_are_spread_over_the_interval(net):
@@ -101,12 +108,11 @@ def test_flags_alone_are_enough(lab):
     net.reflector()
     collector = net.collector()
     Srpmd(net.head, '--asn', net.ASN, '--router-id', net.head.ipv4,
-          '--probe-interval', '10ms', '--window', '1s', '--advertise-interval', '1s',
+          '--probe-interval', '10ms', '--window', '1s', '--advertise-interval', '1s', '--threshold', '0%',
           '--policy', f'color=7,endpoint={net.tail.ipv6},segments={net.north.ipv6}+{net.tail.ipv6}',
           '--neighbor', f'address={net.controller_port.ipv6},asn={net.ASN},port={collector.PORT}')
-    route = collector.measured_route(color=7, endpoint=net.tail.ipv6)
+    route = collector.measured_route(lambda route: has_delay(route, 10), color=7, endpoint=net.tail.ipv6)
     assert route['segment_lists'][0]['segments'] == [net.north.ipv6, net.tail.ipv6]
-    assert route['round_trip']['min_us'] > 8_500
 
 
 def test_descriptors_and_threads_do_not_grow_with_the_lists(net):

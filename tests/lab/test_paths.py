@@ -69,12 +69,12 @@ def test_reply_that_ignores_the_return_segments_gives_no_delay(net):
 def test_loopback_mode_needs_no_reflector(lab, timestamps):
     net = Diamond(lab, north_ms=10, south_ms=25)
     net.tail.route(net.south.ipv6, via=net.south)
-    for way_back, ms in ([], 10), (['--return-segments', net.south.ipv6], 35):
-        summary = along(net, '--mode', 'loopback', '--timestamps', timestamps, *way_back)
+    for return_path, ms in ([], 10), (['--return-segments', net.south.ipv6], 35):
+        summary = along(net, '--mode', 'loopback', '--timestamps', timestamps, *return_path)
         assert has_delay(summary, ms) and (summary['timestamps'], summary['received']) == (timestamps, 10)
 
 
-def test_sweep_names_slow_and_broken_members(lab):
+def test_sweep_names_slow_and_broken_flows(lab):
     net = Diamond(lab, south_ms=30)
     anycast = '2001:db8:a::1'
     for transit in net.north, net.south:

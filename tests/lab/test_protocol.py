@@ -1,6 +1,7 @@
 """STAMP's options between our sender and our reflector, one-way metrics, and the reflector's guards."""
 import socket
 import struct
+import time
 
 import pytest
 
@@ -105,7 +106,9 @@ def test_reflector_answers_only_allowed_sources_for_its_own_addresses(net, times
 @pytest.mark.parametrize('timestamps', ['ebpf', 'socket'])
 def test_reflector_keeps_to_its_rate(net, timestamps):
     net.reflector('--reflect-rate', 1, '--timestamps', timestamps)
-    assert probe(net.head, net.tail.ipv6, count=100)['received'] < 20
+    start = time.monotonic()
+    received = probe(net.head, net.tail.ipv6, count=100)['received']
+    assert 1 <= received <= 2 + time.monotonic() - start
 
 
 @pytest.mark.parametrize('allowed', [True, False])

@@ -1,6 +1,7 @@
 """srpmd --reflect answers in eBPF where it can, and in user space where it cannot."""
 import signal
 import socket
+import statistics
 import struct
 import time
 
@@ -28,17 +29,19 @@ def test_socket_reflector_answers_from_user_space(net):
 
 def test_user_space_answers_when_forwarding_is_off(net):
     net.tail.sysctl({'ipv6/conf/all/forwarding': 0})
-    net.reflector()
+    tail = net.reflector()
     assert net.headend().window('north')['lost'] == 0
+    assert tail.show('counters')['reflector_ebpf_replies'] == 0
 
 
 def test_user_space_answers_when_segments_are_left(net):
     tail_sid = '2001:db8:9::e'
     net.tail.ip(f'address add {tail_sid} dev lo')
     net.north.route(tail_sid, via=net.tail)
-    net.reflector()
+    tail = net.reflector()
     head = net.headend(policies=[net.policy({'name': 'long', 'segments': [net.north.ipv6, tail_sid]})])
     assert head.window('long')['lost'] == 0
+    assert tail.show('counters')['reflector_ebpf_replies'] == 0
 
 
 @BOTH_KINDS
@@ -59,7 +62,9 @@ def test_time_held_in_the_reflector_is_subtracted(net):
     Capture(net.tail, 'north', 80, 'ip6 proto 43').wait()  # 800 ms of probes wait in its socket
     head.forget()
     reflector.signal(signal.SIGCONT)
-    assert max(probe['rtt_us'] for probe in head.collect(80, 'probe')) < 400_000
+    delays = [probe['rtt_us'] for probe in head.collect(80, 'probe')]
+    # The path has no delay. Load can hold up a reply after its T3 is written, but not most of them.
+    assert statistics.median(delays) < 5_000 and max(delays) < 400_000
 
 
 @BOTH_KINDS

@@ -50,11 +50,12 @@ def test_settings_change_the_decisions():
 def test_lists_are_rolled_up_and_links_have_a_forward_half():
     parts = (recording((40, 10), segment_list='north', weight=3), recording((40, 50), segment_list='south'),
              recording((40, 8), scope='link', interface='eth1'))
-    told = {event['scope']: event for event in events(replay(line for each in zip(*parts) for line in each))}
-    assert told['candidate-path'].items() >= PATH.items()
-    assert told['candidate-path']['round_trip']['avg_us'] == 20_000
-    assert [each['segment_list'] for each in told['candidate-path']['segment_lists']] == ['north', 'south']
-    assert told['link']['forward'].items() >= {'avg_us': 4000, 'method': 'half'}.items()
+    lines = [line for each in zip(*parts) for line in each]
+    advertised = {event['scope']: event for event in events(replay(lines))}
+    assert advertised['candidate-path'].items() >= PATH.items()
+    assert advertised['candidate-path']['round_trip']['avg_us'] == 20_000
+    assert [each['segment_list'] for each in advertised['candidate-path']['segment_lists']] == ['north', 'south']
+    assert advertised['link']['forward'].items() >= {'avg_us': 4000, 'method': 'half'}.items()
 
 
 def test_a_policys_own_settings_come_from_the_configuration(tmp_path):

@@ -24,7 +24,7 @@ def wait_to_grow(daemon, name, by=1):
 
 
 def chatty_headend(net, *flags, under=(), policy=None, **settings):
-    """A headend that tells of every probe. Its `start` event may go anywhere, so its socket shows that it is ready."""
+    """A headend that reports every probe. Its `start` event may go anywhere, so its socket shows that it is ready."""
     net.reflector()
     config = {'source': [net.head.ipv6], 'probe_interval': '10ms', 'window': '1s', 'telemetry_probes': True,
               'policies': [policy or net.policy()]}

@@ -31,10 +31,11 @@ class ScriptedNeighbor:
     def accept(self, more_capabilities=b''):
         self.socket = self.listener.accept()[0]
         self.socket.settimeout(PATIENCE)
-        offers = b''.join(struct.pack('!BBHBB', 1, 4, afi, 0, safi) for afi, safi in self.families)
-        offers += struct.pack('!BBI', 65, 4, self.asn) + more_capabilities
-        self.send(message(OPEN, struct.pack('!BHH4sBBB', 4, self.asn, self.hold_time, bytes([192, 0, 2, 254]),
-                                            len(offers) + 2, 2, len(offers)) + offers) + message(KEEPALIVE))
+        capabilities = b''.join(struct.pack('!BBHBB', 1, 4, afi, 0, safi) for afi, safi in self.families)
+        capabilities += struct.pack('!BBI', 65, 4, self.asn) + more_capabilities
+        fixed = struct.pack('!BHH4sBBB', 4, self.asn, self.hold_time, bytes([192, 0, 2, 254]),
+                            len(capabilities) + 2, 2, len(capabilities))
+        self.send(message(OPEN, fixed + capabilities) + message(KEEPALIVE))
         return self
 
     def send(self, data):

@@ -1,5 +1,6 @@
 """The programs under test."""
 import json
+import math
 import os
 from pathlib import Path
 
@@ -20,7 +21,7 @@ def hyphenated(value):
 def has_delay(measured, ms):
     """Whether a measurement, route or list shows this round trip. Load only adds delay, so the minimum is judged."""
     rounding = 1500  # wirefilter keeps time in milliseconds
-    return ms * 1000 - rounding <= measured.get('round_trip', {}).get('min_us', -1000) <= ms * 1000 + 3000
+    return ms * 1000 - rounding <= measured.get('round_trip', {}).get('min_us', math.inf) <= ms * 1000 + 3000
 
 
 def probe(host, endpoint, *flags, count=10, status=0):

@@ -105,7 +105,7 @@ class Soak:
         return {path['color']: summary(path, lambda each: each['advertised'])
                 for path in self.head.show('policies')['candidate_paths']}
 
-    def settle(self):
+    def reconcile(self):
         """Waits for the tables to agree with every list measured, and gives the memory and the descriptors in use."""
         def agree():
             held = self.held()
@@ -122,18 +122,19 @@ class Soak:
         end = time.monotonic() + seconds
         for fault in self.faults:
             fault()
-        before, count = self.settle(), len(self.faults)
+        before, count = self.reconcile(), len(self.faults)
         while time.monotonic() < end:
             self.chance.choice(self.faults)()
             self.pause(0.3)
             count += 1
-        after = self.settle()
+        after = self.reconcile()
 
         totals = self.head.show('policies', CANARY)['candidate_paths'][0]['segment_lists'][0]['totals']
-        told = [route.get('round_trip', {}) for each in self.collectors
-                for route in each.events('announce', color=CANARY)]
-        assert totals['lost'] == 0 and not any(each.get('loss_percent') for each in told), totals
-        assert max(each.get('max_us', 0) for each in told) < 1e6
+        advertised = [route.get('round_trip', {}) for each in self.collectors
+                      for route in each.events('announce', color=CANARY)]
+        assert totals['lost'] == 0 and not any(each.get('loss_percent') for each in advertised), totals
+        # The path has no delay, and a reply that waited out a stop of the daemon would show up to 1.5 s.
+        assert max(each['max_us'] for each in advertised if 'max_us' in each) < 100_000
         assert after[0] <= before[0] + 1024 and after[1] <= before[1] + 1, (before, after)
         return (f'{count} faults; the tables agree; 0 of {totals["sent"]} probes on the untouched list were lost; '
                 f'heap {before[0]} to {after[0]} KiB; descriptors {before[1]} to {after[1]}')

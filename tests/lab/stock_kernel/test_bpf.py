@@ -1,4 +1,6 @@
 """The eBPF programs before this kernel's verifier and helpers, which are the oldest that srpmd supports."""
+import re
+
 from netlab import BUILD
 
 
@@ -6,4 +8,4 @@ def test_bpf_tests_pass(lab):
     host = lab.host('host')
     host.run('modprobe', 'tun')
     result = host.run(BUILD / 'tests/bpf/bpf-tests', check=False)
-    assert result.returncode == 0 and 'SUCCESS' in result.stdout, result.stdout
+    assert result.returncode == 0 and re.search(r'assertions: +[1-9]', result.stdout), result.stdout

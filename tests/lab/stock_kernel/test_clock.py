@@ -63,5 +63,6 @@ def test_steps_with_probes_in_flight(lab, clock):
         windows = [event for event in head.history() if event['event'] == 'measurement']
         delays = [window.get(way, {}).get(key, 300e3) for window in windows for way in ('round_trip', 'forward')
                   for key in ('min_us', 'max_us')]
-        assert 298e3 < min(delays) and max(delays) < 5e6 and not any(window['lost'] for window in windows)
+        # The smallest error that a step could cause is the one second by which TAI's offset differs from 37.
+        assert 298e3 < min(delays) and max(delays) < 1.29e6 and not any(window['lost'] for window in windows)
         assert any('clock-step' in window['discarded'] for window in windows)

@@ -1,10 +1,12 @@
 """SR-MPLS lists that are resolved in the kernel's MPLS table."""
+import re
+
 from netlab import BUILD, Diamond, run
 
 
 def test_lookups_follow_swap_pop_and_multipath():
     result = run(BUILD / 'tests/lab/host/host-tests', '--no-skip', '--test-case=the MPLS table*', check=False)
-    assert '1 passed | 0 failed' in result.stdout, result.stdout + result.stderr
+    assert re.search(r'test cases: +1 \| +1 passed', result.stdout), result.stdout + result.stderr
 
 
 def test_list_is_measured_along_the_table_as_it_changes(lab):

@@ -88,8 +88,8 @@ def test_list_and_return_path_may_begin_with_their_senders_sids(lab):
     for segments in '2001:db8:1::a', '2001:db8:1::b':
         assert delay(net, segments) == about(SOUTH_MS)
         assert delay(net, f'{segments},fcbb:bb00:9:fe00::', endpoint=net.tail.ipv4) == about(SOUTH_MS)
-    for way_back in '2001:db8:9::b', 'fcbb:bb00:9:3:1::':
-        assert delay(net, 'fcbb:bb00:2:9::', '--return-segments', way_back) == about(NORTH_MS + SOUTH_MS)
+    for return_path in '2001:db8:9::b', 'fcbb:bb00:9:3:1::':
+        assert delay(net, 'fcbb:bb00:2:9::', '--return-segments', return_path) == about(NORTH_MS + SOUTH_MS)
     refused = net.head.run(SRPMCTL, 'probe', '--segments', '2001:db8:1::d', net.tail.ipv6, check=False)
     assert refused.returncode == 2 and "this router's own SID" in refused.stderr
 
