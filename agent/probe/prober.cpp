@@ -37,14 +37,6 @@ Discard discard_for(int error) {
     }
 }
 
-/// With thousands of sessions, each has left the cache by its next probe. Asking for a batch lets the misses overlap.
-template <typename T>
-void prefetch(const T& object) {
-    constexpr size_t cache_line = 64;
-    for (size_t offset = 0; offset < sizeof(T); offset += cache_line)
-        __builtin_prefetch(reinterpret_cast<const char*>(&object) + offset);
-}
-
 void log_path(const forwarding::Target& target, const forwarding::ResolvedPath& path, const host::Network& network) {
     const host::Interface* const interface = network.find(path.next_hop.ifindex);
     const Segments& segments = target.segments;
@@ -210,17 +202,12 @@ void Prober::State::tick() {
 }
 
 void Prober::State::serve_batch(Time due, bool may_expire) {
-    std::array<std::pair<Time, Id>, batch> room;
-    size_t count = 0;
-    for (; count < batch && !timer_queue.empty() && timer_queue.top().first <= due; timer_queue.pop())
-        if (const Id id = timer_queue.top().second; sessions[id]) {
-            room[count++] = timer_queue.top();
-            prefetch(*sessions[id]);
-            prefetch(sender.session(id));
-        }
-    for (const auto& [wake, id] : std::span(room).first(count))
-        if (sessions[id]->wake == wake)
+    for (size_t count = 0; count < batch && !timer_queue.empty() && timer_queue.top().first <= due; ++count) {
+        const auto [wake, id] = timer_queue.top();
+        timer_queue.pop();
+        if (sessions[id] && sessions[id]->wake == wake)
             serve(id, due, may_expire);
+    }
     transmitter->flush();
     replies->read_events(); // while these sessions are in the cache
 }
