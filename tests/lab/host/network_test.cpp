@@ -42,6 +42,10 @@ struct Lab : Namespace {
 } // namespace
 
 TEST_CASE_FIXTURE(Lab, "interfaces and addresses are followed") {
+    if (access("/dev/net/tun", W_OK) != 0) {
+        MESSAGE("skipped: this user may not make tun devices");
+        return;
+    }
     CHECK(network.find("near")->index == near);
     CHECK(network.find(near)->kind == "veth");
     CHECK(network.find(near)->mtu == 1400);

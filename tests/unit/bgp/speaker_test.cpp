@@ -102,16 +102,7 @@ Bytes cease(Error error) {
 
 } // namespace
 
-TEST_CASE("speaker: announces, withdraws and says goodbye") {
-    Address address = ip("127.0.0.1");
-    SUBCASE("over IPv4") {}
-    SUBCASE("over IPv6") {
-        address = ip("::1");
-        if (!reserve_port(address)) {
-            MESSAGE("skipped: this host has no ::1");
-            return;
-        }
-    }
+static void announce_withdraw_and_shut_down(const Address& address) {
     Bench bench(address);
     bench.listen();
     bench.speaker.advertise(path_key(1), path_with_delay(10), false); // before there is an identity
@@ -135,6 +126,18 @@ TEST_CASE("speaker: announces, withdraws and says goodbye") {
     bench.until([&] { return done; });
     CHECK(bench.reports ==
           std::vector<std::string>{"connect", "opensent", "openconfirm", "established", "idle: shutting down"});
+}
+
+TEST_CASE("speaker: announces, withdraws and says goodbye over IPv4") {
+    announce_withdraw_and_shut_down(ip("127.0.0.1"));
+}
+
+TEST_CASE("speaker: announces, withdraws and says goodbye over IPv6") {
+    if (!reserve_port(ip("::1"))) {
+        MESSAGE("skipped: this host has no ::1");
+        return;
+    }
+    announce_withdraw_and_shut_down(ip("::1"));
 }
 
 TEST_CASE("speaker: explains a refusal, and connects again after it and after a hang-up") {
@@ -227,15 +230,11 @@ TEST_CASE("speaker: of two colliding connections, the higher identifier's surviv
     }
 }
 
-TEST_CASE("speaker: connects from local-address, with a password and TTL security") {
+static void connect_with_ttl_security(const std::string& password) {
     Bench bench;
     bench.neighbor.local_address = ip("127.0.0.5");
     bench.neighbor.ttl_security = 1;
-    bench.neighbor.password = "sesame";
-    if (const auto probe = start_connect(bench.neighbor); !probe && probe.error().ends_with("CONFIG_TCP_MD5SIG")) {
-        MESSAGE("without a password: this kernel has no TCP MD5");
-        bench.neighbor.password.clear();
-    }
+    bench.neighbor.password = password;
     bench.listen({{.address = ip("127.0.0.5"), .password = bench.neighbor.password, .ttl_security = 1}});
     // These two call first and must not get through: one has no signature, the other the usual TTL.
     Remote unsigned_call;
@@ -252,6 +251,20 @@ TEST_CASE("speaker: connects from local-address, with a password and TTL securit
     SocketAddress source;
     getpeername(remote.socket.get(), source.get(), &source.size);
     CHECK(source.address() == ip("127.0.0.5"));
+}
+
+TEST_CASE("speaker: connects from local-address, with TTL security") {
+    connect_with_ttl_security("");
+}
+
+TEST_CASE("speaker: connects with a password") {
+    Bench bench;
+    bench.neighbor.password = "sesame";
+    if (const auto trial = start_connect(bench.neighbor); !trial && trial.error().ends_with("CONFIG_TCP_MD5SIG")) {
+        MESSAGE("skipped: this kernel has no TCP MD5");
+        return;
+    }
+    connect_with_ttl_security("sesame");
 }
 
 TEST_CASE("speaker: a neighbor that reads slowly gets an urgent route ahead of the backlog, then all the rest") {
