@@ -72,6 +72,16 @@ def test_watch_in_a_pipe_and_on_a_terminal(net):
     os.close(terminal)
 
 
+def test_log_level_debug_names_each_resolved_path(net):
+    head = net.headend(log_level='warning')
+    head.reload()
+    head.reload(log_level='debug', dscp=10)
+    head.expect_log(f'debug: probes to {net.tail.ipv6} from {net.head.ipv6}, first segment {net.north.ipv6}, '
+                    f'leave by north via {net.north.ports["head"].ipv6}')
+    head.expect_log('reloaded the configuration')
+    assert head.stderr.count('reloaded') == 1 and head.stderr.index('debug') < head.stderr.index('reloaded')
+
+
 def test_reload_reports_its_result(net):
     headend = net.headend()
     headend.write_config(headend.config | {'policies': [net.policy(name='silver')]})

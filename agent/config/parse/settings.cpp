@@ -144,7 +144,7 @@ const Table<Settings>& settings_table() {
         {"explicit-null", on_off(), "off", probing(&Probing::explicit_null),
          "MPLS: end the stack with the explicit null label"},
         {"ecmp-sweep", whole(1, 64), "1", probing(&Probing::ecmp_sweep),
-         "the number of flows that probes take turns over"},
+         "the number of flows that the probes rotate through"},
         {"mpls-entropy", choice<MplsEntropy>({{"address", MplsEntropy::address}, {"label", MplsEntropy::label}}),
          "address", probing(&Probing::mpls_entropy),
          "MPLS: flows differ by a destination in 127/8, or by an entropy label"},
