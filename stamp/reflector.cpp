@@ -22,10 +22,11 @@ Reflector::Verdict Reflector::admit(const Received& probe, const Packet& packet,
             return Verdict::loop;
     if (!options_.security.base_is_authentic(probe.payload))
         return Verdict::bad_hmac;
-    // One slot a reply, with a tenth of a second of credit.
-    if (next_slot_ > probe.time + 100ms)
+    // One slot a reply, with a tenth of a second of credit. After a step of the clock, arrival times are out of order.
+    latest_ = std::max(latest_, probe.time);
+    if (next_slot_ > latest_ + 100ms)
         return Verdict::rate_limited;
-    next_slot_ = std::max(next_slot_, probe.time) + Duration(1s) / options_.max_rate;
+    next_slot_ = std::max(next_slot_, latest_) + Duration(1s) / options_.max_rate;
     return Verdict::answered;
 }
 

@@ -103,6 +103,7 @@ private:
 
     ReflectorOptions options_;
     Host host_;
+    Time latest_{}; ///< of the probes' arrival times
     Time next_slot_{};
     std::list<std::pair<Key, State>> by_age_; ///< the latest heard is last
     std::map<Key, decltype(by_age_)::iterator> states_;

@@ -174,6 +174,13 @@ TEST_CASE("Timestamp Information and Class of Service (RFC 8972 sections 4.3 and
     CHECK(reflect(probe + "80040004 28000000").path.dscp == 10);
 }
 
+TEST_CASE("a probe that seems older than the one before is not over the rate") {
+    Reflector reflector = tail_reflector({});
+    const Bytes probe(unauthenticated.size);
+    for (const Time arrived : {start + 1s, start})
+        CHECK(reflector.reflect({probe, arrived, head, tail, 50000}, new_year).verdict == Reflector::Verdict::answered);
+}
+
 TEST_CASE("Follow-Up Telemetry tells when the previous reply really left (RFC 8972 section 4.7)") {
     const std::string question = "80070010" + zeros(16);
     CHECK_FALSE(exchange({ask_follow_up}, question, "00070010" + zeros(16)).follow_up);
