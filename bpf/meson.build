@@ -3,6 +3,9 @@ bpftool = find_program('bpftool', '/usr/sbin/bpftool')
 
 # The kernel's headers include <asm/types.h>, which Debian keeps in a folder for each architecture.
 multiarch = run_command(meson.get_compiler('cpp').cmd_array(), '-print-multiarch', check: false).stdout().strip()
+if multiarch == '' # Clang does not say
+  multiarch = host_machine.cpu_family() + '-linux-gnu'
+endif
 
 bpf_object = custom_target(input: 'srpmd.bpf.c', output: 'srpmd.debug.o', depfile: 'srpmd.debug.d',
   command: [find_program('clang'), '-target', 'bpf', '-mcpu=v3', '-std=gnu11', '-O2', '-g', '-fno-strict-aliasing',
