@@ -114,7 +114,11 @@ static __noinline enum progress process_segment(struct __sk_buff* skb, struct cu
 
     // To an SRH, an address of ours is an End that also decapsulates.
     struct srpmd_sid sid = {SRPMD_END, .takes_ipv4 = at->has_srh, .takes_ipv6 = at->has_srh, .same_table = true};
-    if (!bpf_map_lookup_elem(&local_addresses, &address)) {
+    const bool innermost = at->ip == datagram->ip;
+    if (bpf_map_lookup_elem(&local_addresses, &address)) {
+        if (at->beyond_kernel && !innermost && at->traffic.ip_version) // Linux's SIDs pass no traffic on to an address
+            return ELSEWHERE;
+    } else {
         const struct srpmd_sid* found = bpf_map_lookup_elem(&local_sids, &locator);
         if (!found || found->behavior == SRPMD_LEADS_ON)
             return ELSEWHERE;
@@ -123,7 +127,6 @@ static __noinline enum progress process_segment(struct __sk_buff* skb, struct cu
         if (shift_container(at, found))
             return UNDER_WAY;
     }
-    const bool innermost = at->ip == datagram->ip;
     // Only a probe can have the endpoint's address behind a service SID. The kernel drops traffic that does.
     if (sid.behavior == SRPMD_DECAPSULATES && (innermost ? at->has_srh && at->traffic.ip_version : at->segments_left))
         return ELSEWHERE;

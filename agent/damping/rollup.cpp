@@ -45,10 +45,11 @@ void Rollup::add(uint32_t weight, const Performance& list, bool dead) {
         const Metrics& metrics = list.*ways[direction];
         for (const Metric metric : stamp::metrics) {
             if (const auto& mean = metrics.*means[metric])
-                sums_[metric][direction].merge({.count = static_cast<double>(weight),
-                                                .sum = weight * *mean,
-                                                .min = static_cast<float>(metric == stamp::delay ? *metrics.min_us : 0),
-                                                .max = static_cast<float>(metric == stamp::delay ? *metrics.max_us : 0)});
+                sums_[metric][direction].merge(
+                    {.count = static_cast<double>(weight),
+                     .sum = weight * *mean,
+                     .min = static_cast<float>(metric == stamp::delay ? *metrics.min_us : 0),
+                     .max = static_cast<float>(metric == stamp::delay ? *metrics.max_us : 0)});
             else if (!dead || metric == stamp::loss)
                 missing_[metric][direction] = true;
             anomalous_[metric][direction] |= metrics.*a_bits[metric];

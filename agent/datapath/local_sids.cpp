@@ -36,7 +36,9 @@ srpmd_sid entry_for(const LocalSid& sid, uint32_t own_table) {
 /// A table that is no VRF's is taken to serve the default VRF, through a routing rule.
 void LocalSids::add(const host::Route& route) {
     const Key key{interfaces.vrf_of_table(route.table), route.prefix};
-    if (route.dead || route.local)
+    const std::pair destination(route.table, route.prefix);
+    // Of the live routes to one prefix, the first is the one in use.
+    if (route.dead || route.local || std::exchange(last_in_use_, destination) == destination)
         return;
     if (const LocalSid* const sid = sid_of(route)) {
         sids_.try_emplace(key, entry_for(*sid, key.first != 0 ? route.table : uint32_t{RT_TABLE_MAIN}));

@@ -18,6 +18,7 @@ private:
 
     bool is_inside_a_sid(const Key& key) const;
 
+    std::optional<std::pair<uint32_t, Prefix>> last_in_use_;
     std::map<Key, srpmd_sid> sids_;
     std::set<unsigned> lengths_; ///< of those
     std::set<Key> others_;       ///< the routes that could take a part of a SID's prefix elsewhere

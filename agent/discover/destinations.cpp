@@ -7,6 +7,8 @@ constexpr uint64_t probes_each = 10;
 constexpr Duration probe_interval = 50ms;
 constexpr Duration review_interval = 100ms;
 constexpr Duration longest_pause = 16s;
+/// The last node may yet be given the address.
+constexpr Duration customer_pause = 10min;
 constexpr size_t most_at_once = 256;
 
 forwarding::Target to_last_node(forwarding::Target target) {
@@ -111,18 +113,22 @@ void Destinations::review() {
             if (result != Destination::silent || entry.answer == Destination::unasked)
                 changed |= std::exchange(entry.answer, result) != result;
             entry.pause = std::min(2 * entry.pause, longest_pause);
-            entry.due = result == Destination::silent ? time + entry.pause : never;
+            entry.due = result == Destination::silent     ? time + entry.pause
+                        : result == Destination::customer ? time + customer_pause
+                                                          : never;
         }
         running += entry.trial != nullptr;
     }
     Time next = never;
+    std::vector<Entry*> waiting;
     for (auto& [address, entry] : entries_) {
-        if (!entry.trial && entry.due <= time && running < most_at_once) {
-            entry.trial = std::make_unique<Trial>(prober_, entry.target);
-            ++running;
-        }
+        if (!entry.trial && entry.due <= time)
+            waiting.push_back(&entry);
         next = std::min(next, entry.due);
     }
+    std::ranges::sort(waiting, {}, &Entry::due); // or thousands of silent ones would keep a new one waiting for ever
+    for (Entry* entry : std::span(waiting).first(std::min(waiting.size(), most_at_once - running)))
+        entry->trial = std::make_unique<Trial>(prober_, entry->target);
     timer_.at(std::max(next, time + review_interval));
     if (changed)
         changed_();

@@ -144,7 +144,7 @@ OrReason<void> IpForwarding::process(const LocalSid& sid) {
             packet_.destination = *shifted;
         sids().front() = *shifted;
     } else if (!take_next_segment()) {
-        return refuse("and no segment follows it; end the list at another node");
+        return refuse("and no segment follows it; end the list at another node, or give an endpoint");
     }
 
     if (sid.behavior == LocalSid::end_b6_encaps)

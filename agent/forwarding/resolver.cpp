@@ -24,6 +24,8 @@ public:
 
 private:
     bool loops_back() const { return probing_.mode == config::Mode::loopback; }
+    /// Linux looks the first SID up in the VRF of the route that added it, and then by the rules that follow.
+    host::Vrf steering_vrf() const { return network_.vrf_of_table(target_.steering.table); }
     OrReason<host::Vrf> find_vrf();
     OrReason<Address> source_towards(const Address& destination, int ifindex);
     OrReason<stamp::Encapsulation> datagram(int ifindex);
@@ -66,11 +68,10 @@ OrReason<host::Vrf> Resolver::find_vrf() {
             return make_unexpected(fmt::format("no route: there is no VRF {}; make it, or correct vrf", probing_.vrf));
         return device->index;
     }
-    // A packet that was steered in a VRF goes on in it if that VRF leads to the first SID. A VPN's does not.
-    if (const host::Vrf steered = network_.vrf_of_table(target_.steering.table); steered != 0) {
+    // Traffic that was steered in a VRF may stay in it. A VPN's leaves by the default VRF, where the replies come too.
+    if (const host::Vrf steered = steering_vrf(); steered != 0) {
         const auto route = network_.route({target_.segments.sids.at(0), steered});
-        if (route && route->table == target_.steering.table && !std::holds_alternative<host::Seg6>(route->hop.encap) &&
-            network_.vrf_of(route->hop.ifindex) == steered)
+        if (route && network_.vrf_of(route->hop.ifindex) == steered)
             return steered;
     }
     // A source address that only a VRF has says where the probes belong.
@@ -100,10 +101,14 @@ OrReason<Address> Resolver::source_towards(const Address& destination, int ifind
     if (source)
         return *source;
 
+    const bool is_kernel_route = target_.steering.ip_version != 0;
+    if (const auto tunnel = is_kernel_route ? network_.tunnel_source() : std::nullopt;
+        tunnel && fits(*tunnel) && !is_elsewhere(*tunnel))
+        return *tunnel;
     const auto route = network_.route({destination, vrf_});
     // Replies to a link's address would favor that link, which the traffic's way back does not.
     if (const auto loopback = network_.loopback_address(vrf_, destination.is_v6());
-        loopback && target_.steering.ip_version != 0 && !(route && route->source_is_set))
+        loopback && is_kernel_route && !(route && route->source_is_set))
         return *loopback;
     if (route && !destination.is_unspecified() && !route->source.is_unspecified() && !route->source.is_link_local())
         return route->source;
@@ -171,8 +176,10 @@ OrReason<ResolvedPath> Resolver::routed(FlowNumber flow) {
     auto packet = srv6_datagram();
     if (!packet)
         return make_unexpected(packet.error());
-    const auto forwarded =
-        forward_ip(network_, vrf_, flow, [this](const Address& sid) { return source_towards(sid, 0); }, *packet);
+    const host::Vrf steered = probing_.vrf.empty() ? steering_vrf() : 0;
+    const auto forwarded = forward_ip(
+        network_, steered != 0 ? steered : vrf_, flow, [this](const Address& sid) { return source_towards(sid, 0); },
+        *packet);
     if (!forwarded)
         return make_unexpected(forwarded.error());
     return leave(std::move(*packet), *forwarded);

@@ -52,8 +52,8 @@ Request& Request::add(uint16_t type, uint32_t value) {
     return add(type, {reinterpret_cast<const uint8_t*>(&value), sizeof(value)});
 }
 
-Socket::Socket(std::initializer_list<int> groups)
-    : socket_(mnl_socket_open2(NETLINK_ROUTE, SOCK_NONBLOCK | SOCK_CLOEXEC), mnl_socket_close), buffer_(datagram_size) {
+Socket::Socket(std::initializer_list<int> groups, int protocol)
+    : socket_(mnl_socket_open2(protocol, SOCK_NONBLOCK | SOCK_CLOEXEC), mnl_socket_close), buffer_(datagram_size) {
     if (!socket_ || mnl_socket_bind(socket_.get(), 0, MNL_SOCKET_AUTOPID) != 0)
         throw Failure("cannot open a netlink socket: " + error_text(errno));
     // A kernel that refuses a group is too old to have what the group reports.

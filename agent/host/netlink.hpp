@@ -70,7 +70,7 @@ private:
 class Socket {
 public:
     /// A socket either listens to `groups` (RTNLGRP_*) or makes requests. Throws Failure.
-    explicit Socket(std::initializer_list<int> groups = {});
+    explicit Socket(std::initializer_list<int> groups = {}, int protocol = NETLINK_ROUTE);
 
     int fd() const;
     /// Passes on each message of the answer, and returns 0 or an errno: EINTR for a dump of a table that changed

@@ -63,6 +63,7 @@ struct Network::State {
         if (route_bell.rearm() || links_changed) {
             ip_routes.clear();
             label_routes.clear();
+            tunnel_source.reset();
         }
         if (const int error = links_changed ? read_interfaces() : 0; error != 0 && error != EINTR)
             log::warning("cannot list the interfaces: {}", error_text(error));
@@ -91,6 +92,7 @@ struct Network::State {
     Time refreshed{};
     std::map<Flow, tl::expected<IpRoute, std::string>> ip_routes;
     std::map<Label, tl::expected<std::vector<NextHop>, std::string>> label_routes;
+    std::optional<std::optional<Address>> tunnel_source;
     Subscribers subscribers;
     Vrf own_vrf = device_of_new_sockets();
 };
@@ -131,6 +133,12 @@ std::optional<Address> Network::loopback_address(Vrf vrf, bool v6) const {
             address.is_v6() == v6 && !address.is_loopback() && !address.is_link_local())
             return address;
     return std::nullopt;
+}
+
+std::optional<Address> Network::tunnel_source() {
+    if (!state_->tunnel_source)
+        state_->tunnel_source.emplace(read_tunnel_source());
+    return *state_->tunnel_source;
 }
 
 Vrf Network::vrf_of(int ifindex) const {

@@ -80,6 +80,8 @@ public:
     bool is_local(const Address& address, Vrf vrf = 0) const;
     /// An address that stands for the router: one of the loopback, or of the VRF's own device.
     std::optional<Address> loopback_address(Vrf vrf, bool v6) const;
+    /// The outer source of the kernel's SRv6 encapsulation, if one is set. It is read again after a change of routes.
+    std::optional<Address> tunnel_source();
     /// Of an interface.
     Vrf vrf_of(int ifindex) const;
     /// The default VRF for a table that is no other's.

@@ -3,7 +3,9 @@
 #include "agent/os/errors.hpp"
 
 #include <fmt/core.h>
+#include <linux/genetlink.h>
 #include <linux/nexthop.h>
+#include <linux/seg6_genl.h>
 
 namespace srpmd::host {
 namespace {
@@ -138,6 +140,25 @@ tl::expected<std::vector<NextHop>, std::string> look_up(netlink::Socket& kernel,
     if (route->hops.empty())
         return tl::unexpected(fmt::format("the route for label {} {}", label, problem));
     return route->hops;
+}
+
+std::optional<Address> read_tunnel_source() try {
+    netlink::Socket kernel({}, NETLINK_GENERIC);
+    const View name(reinterpret_cast<const uint8_t*>(SEG6_GENL_NAME), sizeof(SEG6_GENL_NAME));
+    uint16_t family = 0;
+    kernel.ask(netlink::Request(GENL_ID_CTRL, 0, genlmsghdr{CTRL_CMD_GETFAMILY, 1}).add(CTRL_ATTR_FAMILY_NAME, name),
+               [&](const netlink::Message& message) {
+                   family = netlink::read<uint16_t>(message.parse<genlmsghdr>().second[CTRL_ATTR_FAMILY_ID]);
+               });
+    std::optional<Address> source;
+    if (family != 0)
+        kernel.ask({family, 0, genlmsghdr{SEG6_CMD_GET_TUNSRC, SEG6_GENL_VERSION}},
+                   [&](const netlink::Message& message) {
+                       source = message.parse<genlmsghdr>().second.address(SEG6_ATTR_DST);
+                   });
+    return source && !source->is_unspecified() ? source : std::nullopt;
+} catch (const Failure&) {
+    return std::nullopt;
 }
 
 std::string explain_link_down(const Address& destination, const Interface* out) {

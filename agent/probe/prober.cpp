@@ -139,7 +139,8 @@ void Prober::State::resolve(Id id) {
     const size_t wanted = target.probing->packet_size;
     session.payload_size = sender.session(id).resize(std::max(wanted, header_size) - header_size);
     replies->expect(paths->front(), session.payload_size);
-    if (datapath && !target.return_segments.sids.empty())
+    // A reply may come back through our own SIDs: by return-segments, or because the far end steers it.
+    if (datapath && !(target.segments.sids.empty() && target.return_segments.sids.empty()))
         datapath->follow_local_sids();
     for (const forwarding::ResolvedPath& path : *paths) {
         if (log::level == log::Level::debug)

@@ -130,6 +130,7 @@ TEST_CASE_FIXTURE(Node, "a probe that stands for traffic is answered only if tha
     check_left(tunnelled({vpn6}, vpn6), probe_for({4, true}));
     check_left(tunnelled({vpn4}), probe_for({6, false}));
     check_left(tunnelled({end}, end), probe_for({6, true}));
+    check_left(tunnelled({end, ours(true)}), probe_for({6, true}));
     check_left(inserted({vpn6}, vpn6), probe_for({6, true}));
 }
 

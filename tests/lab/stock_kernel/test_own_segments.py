@@ -4,7 +4,7 @@ import socket
 
 import pytest
 
-from netlab import SRPMCTL, Diamond, Srpmd, probe
+from netlab import SRPMCTL, Capture, Diamond, Srpmd, probe
 
 NORTH_MS, SOUTH_MS = 40, 100
 NEXT_CSID = 'End flavors next-csid lblen 32 nflen 16'
@@ -49,6 +49,16 @@ def delay(net, segments, *flags, endpoint=None):
                     '--source', f'{net.head.ipv6},{net.head.ipv4}', *flags, count=5)
     assert (summary['received'], summary['discarded'], summary['timestamps']) == (5, {}, 'ebpf')
     return summary['round_trip']['min_us']
+
+
+def discover(net):
+    collector = net.collector()
+    return collector, net.headend(policies=[], neighbors=[net.neighbor()], discover='kernel', source=None,
+                                  probe_interval='100ms', probe_timeout='2s')
+
+
+def takes(ms):
+    return lambda route: route['round_trip']['min_us'] == about(ms)
 
 
 def test_list_may_end_in_the_endpoints_sids(lab):
@@ -172,9 +182,7 @@ def test_kernel_routes_that_cannot_be_probed_say_why_and_many_cost_one_session(l
                 steer('2001:db8:e::/48', 'fcbb:bb00:3:fe01::'),
                 steer(net.tail.ipv4, 'fcbb:bb00:3:9:fe00::'))
     net.reflector()
-    collector = net.collector()
-    head = net.headend(policies=[], neighbors=[net.neighbor()], discover='kernel', source=None, probe_interval='100ms',
-                       probe_timeout='2s')
+    collector, head = discover(net)
     collector.measured_route(lambda route: route['round_trip']['min_us'] == about(NORTH_MS),
                              endpoint='fcbb:bb00:9:fe00::')
     collector.measured_route(lambda route: route['round_trip']['min_us'] == about(SOUTH_MS), endpoint=net.tail.ipv4,
@@ -188,3 +196,46 @@ def test_kernel_routes_that_cannot_be_probed_say_why_and_many_cost_one_session(l
     head.wait_for(lambda: head.show('counters')['probe_sessions'] == 4, 'one session for each list that is probed')
     assert len(head.show('policies')['candidate_paths']) == 5
     assert not collector.events('announce', lambda route: route.get('round_trip', {}).get('loss_percent'))
+
+
+def test_first_sid_of_a_route_in_a_vrf_is_looked_up_where_its_traffic_is(lab):
+    """Only the way out is steered, so the judge is where the client's packets arrive."""
+    net = micro_sids(lab)
+    client = lab.host('client')
+    lab.link(net.head, client)
+    add_vrf(net.head, 'client')
+    client.route('::/0', via=net.head)
+    steer = 'route replace 2001:db8:a::/48 encap seg6 mode encap segs fcbb:bb00:9:fe00:: dev tail vrf red'
+    net.head.ip(steer)
+    net.reflector()
+    collector, head = discover(net)
+
+    def ping_arrives_from(neighbor):
+        net.head.ip(steer)  # the route caches its next hop until the table that gave it changes
+        capture = Capture(net.tail, neighbor, 1, 'ip6 proto 43 and ip6[70] == 58')
+        client.run('ping', '-c2', '-i0.2', '-W1', '2001:db8:a::1', check=False)
+        return capture
+
+    collector.measured_route(takes(0), color=10)
+    assert ping_arrives_from('head').wait() == 0
+    net.head.ip('route add unreachable ::/0 vrf red metric 4278198272')
+    head.expect_log('the route to fcbb:bb00:9:fe00:: is of type unreachable')
+    assert ping_arrives_from('head').running
+    net.head.ip(f'route add fcbb:bb00:9::/48 via {net.south.ports["head"].ipv6} dev south vrf red')
+    collector.measured_route(takes(SOUTH_MS), color=10)
+    assert ping_arrives_from('south').wait() == 0
+
+
+def test_kernel_route_follows_the_tunnel_source_a_steered_reply_and_a_shadowed_sid(lab):
+    net = micro_sids(lab)
+    source = '2001:db8:1::7'
+    net.head.ip(f'address add {source} dev tail', f'sr tunsrc set {source}',
+                f'route add fcbb:bb00:9::/48 via {net.north.ports["head"].ipv6} table 7',
+                'route add 2001:db8:a::/48 encap seg6 mode encap segs fcbb:bb00:9:fe00:: dev tail')
+    net.head.run('ip', '-6', 'rule', 'add', 'from', source, 'table', 7)
+    net.tail.ip(f'route add {source} encap seg6 mode encap segs fcbb:bb00:3:1:fe01:: dev south')
+    net.reflector()
+    collector, head = discover(net)
+    collector.measured_route(takes(NORTH_MS + SOUTH_MS))
+    net.tail.ip('route add blackhole fcbb:bb00:9:fe00::/64 metric 1')
+    head.expect('liveness', state='down')
