@@ -155,8 +155,9 @@ struct Programs::State {
             const auto& arrival = *static_cast<const srpmd_arrival*>(record);
             const View payload(arrival.payload, size - offsetof(srpmd_arrival, payload));
             const View sender(reinterpret_cast<const uint8_t*>(arrival.sender.words), arrival.sender.v6 ? 16 : 4);
-            if (event.kind == SRPMD_ARRIVED)
-                state.listener->arrived(payload, time, *Address::from(sender), static_cast<int>(arrival.ifindex));
+            if (event.kind == SRPMD_ARRIVED || event.kind == SRPMD_ARRIVED_WITHOUT_CHECKSUM)
+                state.listener->arrived(payload, time, *Address::from(sender), static_cast<int>(arrival.ifindex),
+                                        event.kind != SRPMD_ARRIVED);
             else
                 state.listener->note_rx_timestamp(payload, time, event.kind == SRPMD_RX_TIMESTAMP);
         }
@@ -179,7 +180,7 @@ int Programs::program(Direction direction, bool ethernet) const {
     return bpf_program__fd(ethernet ? programs.srpmd_out : programs.srpmd_out_bare);
 }
 
-void Programs::serve_sender(std::span<const int> sockets, uint16_t reply_port) {
+void Programs::serve_sender(std::span<const int> sockets, const std::set<uint16_t>& reply_ports) {
     if (sockets.size() > SRPMD_MAX_SOCKETS)
         throw std::length_error("too many probe sockets for the eBPF programs");
     for (size_t i = 0; i < SRPMD_MAX_SOCKETS; ++i) {
@@ -189,7 +190,13 @@ void Programs::serve_sender(std::span<const int> sockets, uint16_t reply_port) {
             fail("cannot identify a probe socket");
         publish(state_->settings.cookies[i], cookie);
     }
-    publish(state_->settings.reply_port, reply_port);
+    std::array<uint64_t, std::extent_v<decltype(srpmd_settings::reply_ports)>> bits{};
+    for (const uint16_t port : reply_ports)
+        bits[port / 64] |= uint64_t{1} << port % 64;
+    for (size_t i = 0; i < bits.size(); ++i)
+        publish(state_->settings.reply_ports[i], bits[i]);
+    publish(state_->settings.lowest_reply_port, reply_ports.empty() ? 0 : *reply_ports.begin());
+    publish(state_->settings.highest_reply_port, reply_ports.empty() ? 0 : *reply_ports.rbegin());
 }
 
 void Programs::serve_reflector(uint16_t port, bool answering, uint32_t max_rate) {

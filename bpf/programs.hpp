@@ -8,6 +8,7 @@
 #include <array>
 #include <cstdint>
 #include <memory>
+#include <set>
 #include <span>
 #include <vector>
 
@@ -23,7 +24,7 @@ public:
         /// A probe passed an egress hook.
         virtual void note_tx_timestamp(View payload, Time time) = 0;
         /// A reply passed an ingress hook, which took it: the socket will not see it. The payload is whole.
-        virtual void arrived(View payload, Time time, const Address& sender, int ifindex) = 0;
+        virtual void arrived(View payload, Time time, const Address& sender, int ifindex, bool zero_checksum) = 0;
         /// A reply passed an ingress hook on its way to the socket.
         virtual void note_rx_timestamp(View payload, Time time, bool delivery_due) = 0;
 
@@ -37,7 +38,7 @@ public:
 
     int program(Direction direction, bool ethernet) const;
 
-    void serve_sender(std::span<const int> sockets, uint16_t reply_port);
+    void serve_sender(std::span<const int> sockets, const std::set<uint16_t>& reply_ports);
     /// With `answering` off, probes only lose an explicit null label or a destination in 127/8. Port 0 is for none.
     void serve_reflector(uint16_t port, bool answering, uint32_t max_rate);
     void set_clock(const srpmd_clock& clock);

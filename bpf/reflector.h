@@ -5,7 +5,7 @@
 
 #include "packet.h"
 
-enum { AF_INET = 2, AF_INET6 = 10, REPLY_TTL = 255, DSCP_MASK = 0xfc };
+enum { AF_INET = 2, AF_INET6 = 10, REPLY_TTL = 255, DSCP_MASK = 0xfc, FLOW_LABEL_MASK = 0xfffff };
 enum { Z_BIT = 0x4000, EXTRA_PADDING = 1, RETURN_PATH = 10, CONTROL_CODE = 1, TLV_HEADER_SIZE = 4 };
 
 #define SECOND 1000000000ULL
@@ -112,7 +112,7 @@ static __always_inline bool find_route(struct __sk_buff* skb, const struct datag
     route->dport = bpf_htons(probe->source_port);
     route->tot_len = (probe->v6 ? IPV6_SIZE : IPV4_SIZE) + UDP_SIZE + probe->payload_size;
     if (probe->v6)
-        route->flowinfo = *(__be32*)&envelope->header & bpf_htonl(DSCP_MASK << 20);
+        route->flowinfo = *(__be32*)&envelope->header & bpf_htonl(DSCP_MASK << 20 | FLOW_LABEL_MASK);
     else
         route->tos = envelope->header.v4.tos & DSCP_MASK;
     *(struct in6_addr*)route->ipv6_src = *(struct in6_addr*)envelope->destination.words;
@@ -130,7 +130,8 @@ static __always_inline bool turn_headers(struct __sk_buff* skb, struct datagram*
         if (srh_size && bpf_skb_adjust_room(skb, -srh_size, BPF_ADJ_ROOM_NET, 0))
             return false;
         probe->udp -= srh_size;
-        *(__be32*)&header &= bpf_htonl(0xf << 28 | DSCP_MASK << 20);
+        // The flow label stays, so that the replies to a sweep spread over the way back.
+        *(__be32*)&header &= bpf_htonl(0xf << 28 | DSCP_MASK << 20 | FLOW_LABEL_MASK);
         header.v6.payload_len = bpf_htons(UDP_SIZE + probe->payload_size);
         header.v6.nexthdr = IPPROTO_UDP;
         header.v6.hop_limit = REPLY_TTL;

@@ -40,7 +40,7 @@ static __always_inline bool is_local_ipv6_at(struct __sk_buff* skb, __u32 vrf, _
 static __always_inline bool checksum_is_good(const struct datagram* reply, const struct envelope* envelope,
                                              const __u8* payload) {
     if (reply->checksum == 0)
-        return !reply->v6; // RFC 8200 section 8.1
+        return true; // over IPv6, user space decides (RFC 6935)
     const __u32 length = reply->payload_size + UDP_SIZE;
     const __u32 addresses = bpf_ntohs(sum_of(envelope->source.words, sizeof(struct in6_addr))) +
                             bpf_ntohs(sum_of(envelope->destination.words, sizeof(struct in6_addr)));
@@ -80,7 +80,8 @@ static __noinline int receive_reply(struct __sk_buff* skb, __u64 link_size, stru
     const bool whole = reply->payload_size <= SRPMD_MAX_PAYLOAD && !skb->gso_size;
     const bool taken = finished && whole && checksum_is_good(reply, envelope, arrival.payload);
     arrival.event.time = now;
-    arrival.event.kind = taken ? SRPMD_ARRIVED : finished && !whole ? SRPMD_RX_TIMESTAMP : SRPMD_PASSING;
+    const __u32 arrived = reply->v6 && reply->checksum == 0 ? SRPMD_ARRIVED_WITHOUT_CHECKSUM : SRPMD_ARRIVED;
+    arrival.event.kind = taken ? arrived : finished && !whole ? SRPMD_RX_TIMESTAMP : SRPMD_PASSING;
     arrival.ifindex = skb->ifindex;
     arrival.sender = envelope->source;
     // When the ring is full, the socket can still show that the probe was not lost.

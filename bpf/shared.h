@@ -74,20 +74,23 @@ struct srpmd_clock {
 /// User space writes these while the programs run, each with one store.
 struct srpmd_settings {
     __u64 cookies[SRPMD_MAX_SOCKETS]; ///< of the sockets that send probes
-    __u32 reply_port;                 ///< 0 for no sender
     __u32 wakeups;
     __u32 reflector_port; ///< 0 for no reflector
     __u32 answering;      ///< else every probe is for the reflector's socket
     __u32 reply_spacing;  ///< nanoseconds a reply at the highest rate
     __u32 current_clock;  ///< the other one is written, then made current
     struct srpmd_clock clocks[2];
+    __u32 lowest_reply_port; ///< with the highest, it spares most packets a look at the set
+    __u32 highest_reply_port;
+    __u64 reply_ports[65536 / 64]; ///< a bit for each
 };
 
 enum srpmd_event_kind {
     SRPMD_TX_TIMESTAMP,
-    SRPMD_ARRIVED,      ///< a reply that the stack does not get
-    SRPMD_RX_TIMESTAMP, ///< one that it is to deliver to the socket
-    SRPMD_PASSING,      ///< one that it may also send on, or find damaged
+    SRPMD_ARRIVED,                  ///< a reply that the stack does not get
+    SRPMD_RX_TIMESTAMP,             ///< one that it is to deliver to the socket
+    SRPMD_PASSING,                  ///< one that it may also send on, or find damaged
+    SRPMD_ARRIVED_WITHOUT_CHECKSUM, ///< over IPv6, so the stack would drop it
 };
 
 struct srpmd_event {

@@ -31,8 +31,16 @@ static __always_inline int egress(struct __sk_buff* skb, __u64 link_size) {
     return NEXT_PROGRAM;
 }
 
+static __always_inline bool is_reply_port(__u32 port) {
+    if (port < settings.lowest_reply_port || port > settings.highest_reply_port)
+        return false;
+    __u64 word = port / 64;
+    barrier_var(word); // else the compiler drops the mask, by which the verifier knows the bound
+    return settings.reply_ports[word & (0xffff / 64)] >> port % 64 & 1;
+}
+
 static __always_inline bool is_our_port(__u32 port) {
-    return (port == settings.reply_port || port == settings.reflector_port) && port != 0;
+    return (port == settings.reflector_port && port != 0) || is_reply_port(port);
 }
 
 /// All that other traffic costs. It keeps nothing of what it reads, which leaves it few instructions.
@@ -53,7 +61,7 @@ static __noinline int receive(struct __sk_buff* skb, __u64 link_size) {
     locate(skb, &found->envelope);
     if (!follow_own_sids(skb, link_size, &found->cursor, &found->datagram, &found->envelope))
         return CONSUME;
-    if (found->datagram.destination_port == settings.reply_port)
+    if (is_reply_port(found->datagram.destination_port))
         return receive_reply(skb, link_size, &found->datagram, &found->envelope, now);
     return receive_probe(skb, link_size, &found->datagram, &found->envelope, now);
 }

@@ -2,7 +2,7 @@
 import signal
 import sys
 
-from netlab import Diamond, Lab
+from netlab import SRPMCTL, Diamond, Lab
 
 NORTH_MS, SOUTH_MS, DEGRADED_MS = 10, 25, 200
 ANOMALY = '150ms,100ms'
@@ -57,6 +57,15 @@ def tell(lab):
     print('\nRepairing north. Good news waits for advertise-interval, so that a flapping path stays flagged.\n')
     net.north_link.delay(NORTH_MS)
     screen.show_until('the A bit to clear', lambda table: '(A)' not in table)
+
+    print('\nCutting south off. srpmd probes the tail by other ways, to find out what the silence means.\n')
+    net.south.ip(f'route replace blackhole {net.tail.ipv6}')
+    screen.show_until('the loss', lambda table: table.count('(A)') >= 2)
+    down = head.expect('liveness', lambda event: 'failed_segment' in event)
+    print(f'\nThe headend reports the cause {down["cause"]}, at segment {down["failed_segment"]}.',
+          'srpmctl trace agrees:\n')
+    print(net.head.run(SRPMCTL, 'trace', '-i', '10ms', '--segments', net.south.ipv6, net.tail.ipv6, check=False).stdout,
+          end='')
 
 
 def main():

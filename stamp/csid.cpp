@@ -41,6 +41,15 @@ bool Container::is_local(size_t index) const {
     return address_.bytes()[format_.block + index * format_.csid] >= 0xe0;
 }
 
+size_t Container::sid_length(size_t first) const {
+    const size_t function = is_local(first) ? first : first + 1;
+    if (function == size_ || !is_local(function))
+        return 1;
+    // The customary Wide Local ID Block starts at 0xfff0, and its functions take two CSIDs.
+    const bool wide = Reader(address_.bytes()).skip(format_.block + function * format_.csid).u16() >= 0xfff0;
+    return std::min(function + (wide ? longest_function : 1), size_) - first;
+}
+
 std::vector<Address> compress(const std::vector<Address>& sids, CsidFormat format) {
     std::vector<Address> packed;
     size_t used = sid_size; // the octets of the last container that are taken

@@ -28,6 +28,8 @@ public:
     Prefix locator(size_t index) const;
     /// Whether a CSID is in the customary Local ID Block, from 0xe000 up, and so is a function of the node before it.
     bool is_local(size_t index) const;
+    /// How many CSIDs from the one at `first` make one SID: a node, a function, or a node and its function.
+    size_t sid_length(size_t first) const;
 
 private:
     Address address_;

@@ -3,7 +3,6 @@
 namespace srpmd::stamp {
 namespace {
 
-constexpr uint8_t ttl = 255;
 constexpr uint8_t segment_routing_type = 4;
 constexpr size_t udp_size = 8;
 constexpr size_t ipv4_size = 20;
@@ -36,14 +35,15 @@ uint32_t pseudo_header_sum(const Encapsulation& path, size_t udp_length) {
     return sum(path.source.bytes()) + sum(path.destination.bytes()) + IPPROTO_UDP + udp_length;
 }
 
-void write_ip(Writer& out, const Address& source, const Address& destination, uint8_t dscp, uint8_t protocol,
-              size_t length, uint16_t identification = 0) {
+/// `path` gives what all headers of a packet have in common.
+void write_ip(Writer& out, const Address& source, const Address& destination, const Encapsulation& path,
+              uint8_t protocol, size_t length, uint16_t identification = 0) {
     if (destination.is_v6()) {
-        out.u32(6U << 28 | dscp << 22).u16(length).u8(protocol).u8(ttl);
+        out.u32(6U << 28 | path.dscp << 22 | path.flow_label).u16(length).u8(protocol).u8(path.hop_limit);
     } else {
         constexpr uint16_t dont_fragment = 0x4000;
-        out.u8(0x45).u8(dscp << 2).u16(ipv4_size + length).u16(identification).u16(dont_fragment);
-        out.u8(ttl).u8(protocol).u16(0);
+        out.u8(0x45).u8(path.dscp << 2).u16(ipv4_size + length).u16(identification).u16(dont_fragment);
+        out.u8(path.hop_limit).u8(protocol).u16(0);
     }
     out.bytes(source.bytes()).bytes(destination.bytes());
 }
@@ -54,10 +54,10 @@ size_t srh_size(const Tunnel& route) {
 }
 
 /// An IPv6 header and its SRH (RFC 8754 section 2), which holds the SIDs last first.
-void write_srv6(Writer& out, const Tunnel& route, uint8_t dscp, uint8_t protocol, size_t length) {
+void write_srv6(Writer& out, const Tunnel& route, const Encapsulation& path, uint8_t protocol, size_t length) {
     const auto& [source, sids, reduced] = route;
     const size_t entries = srh_size(route) / sid_size;
-    write_ip(out, source, sids.front(), dscp, entries == 0 ? protocol : uint8_t{IPPROTO_ROUTING},
+    write_ip(out, source, sids.front(), path, entries == 0 ? protocol : uint8_t{IPPROTO_ROUTING},
              srh_size(route) + length);
     if (entries == 0)
         return;
@@ -100,7 +100,7 @@ Headers::Headers(const Encapsulation& path, size_t payload_size) : first_hop_(pa
          ++i) { // RFC 3032 section 2.1, with the DSCP's class as the traffic class
         const bool entropy = i > 0 && path.labels[i - 1] == entropy_label_indicator; // RFC 6790 section 4.2: TTL 0
         out.u32(path.labels[i] << 12 | path.dscp >> 3 << 9 | (i + 1 == path.labels.size() ? 0x100 : 0) |
-                (entropy ? 0 : ttl));
+                (entropy ? 0 : path.hop_limit));
     }
     outer_ip_ = inner_ip_ = octets_.size();
 
@@ -121,7 +121,7 @@ Headers::Headers(const Encapsulation& path, size_t payload_size) : first_hop_(pa
     for (const Tunnel& route : routes) {
         length -= ipv6_size + srh_size(route);
         inner_ip_ = octets_.size();
-        write_srv6(out, route, path.dscp, &route == &routes.back() ? carried : uint8_t{IPPROTO_IPV6}, length);
+        write_srv6(out, route, path, &route == &routes.back() ? carried : uint8_t{IPPROTO_IPV6}, length);
     }
     if (!routes.empty())
         first_hop_ = routes.front().sids.front();
@@ -130,7 +130,7 @@ Headers::Headers(const Encapsulation& path, size_t payload_size) : first_hop_(pa
         // reflector that this is no customer's packet.
         const uint16_t identification = routes.empty() ? 0 : ~checksum(sum(routes.back().source.bytes()));
         inner_ip_ = octets_.size();
-        write_ip(out, path.source, path.destination, path.dscp, IPPROTO_UDP, udp_length, identification);
+        write_ip(out, path.source, path.destination, path, IPPROTO_UDP, udp_length, identification);
     }
     out.u16(path.source_port).u16(path.destination_port).u16(udp_length).u16(0);
 
@@ -153,6 +153,8 @@ void Headers::write(std::span<uint8_t> packet, uint32_t flow) const {
         store(ipv4, 10, checksum(sum(ipv4)));
     }
     const auto udp = packet.subspan(size() - udp_size);
+    if (flow > 1)
+        store(udp, 0, static_cast<uint16_t>(Reader(udp).u16() + flow - 1));
     const uint16_t udp_checksum = checksum(sum(udp, pseudo_header));
     store(udp, 6, udp_checksum == 0 ? uint16_t{0xffff} : udp_checksum);
 }
@@ -182,7 +184,7 @@ std::optional<Datagram> dissect(View packet, uint16_t ethertype) {
     const bool intact =
         given == 0 ? !path.destination.is_v6()
                    : checksum(sum(udp.first(length), pseudo_header)) == 0 || checksum(pseudo_header) + given == 0xffff;
-    return Datagram{std::move(path), payload, intact};
+    return Datagram{std::move(path), payload, intact, given == 0 && !intact};
 }
 
 } // namespace srpmd::stamp

@@ -27,6 +27,8 @@ struct Encapsulation {
     bool reduced = false; ///< the first SID is only in the destination address (RFC 8754 section 4.1.1)
     std::optional<CsidFormat> csid;
     std::vector<Tunnel> tunnels; ///< around all that, the outermost first
+    uint32_t flow_label = 0;
+    uint8_t hop_limit = 255;
 
     bool operator==(const Encapsulation&) const = default;
 };
@@ -42,8 +44,9 @@ public:
     /// The destination of the outermost IP header.
     const Address& first_hop() const { return first_hop_; }
 
-    /// Completes `packet`, whose payload is already in place after size() octets. A nonzero `flow` selects an ECMP
-    /// member: it becomes the flow label, and the host part of a destination in 127/8 (RFC 9503 appendix A).
+    /// Completes `packet`, whose payload is already in place after size() octets. A `flow` from 1 up selects an ECMP
+    /// member: it becomes the flow label and the host part of a destination in 127/8 (RFC 9503 appendix A), and each
+    /// flow after the first has the next source port.
     void write(std::span<uint8_t> packet, uint32_t flow = 0) const;
 
 private:
@@ -59,7 +62,8 @@ private:
 struct Datagram {
     Encapsulation encapsulation; ///< the SIDs as far as the SRH holds them
     View payload;
-    bool intact = false; ///< its checksum is right, or still waits for a NIC after only virtual links
+    bool intact = false;        ///< its checksum is right, or still waits for a NIC after only virtual links
+    bool zero_checksum = false; ///< over IPv6, where it is not optional (RFC 8200 section 8.1)
 };
 
 std::optional<Datagram> dissect(View packet, uint16_t ethertype);

@@ -39,6 +39,7 @@ enum class Discard : uint8_t {
     bad_hmac,
     wrong_node,
     no_reflector,
+    zero_checksum,
 };
 
 struct DiscardName {
@@ -65,10 +66,10 @@ inline constexpr auto discard_names = std::to_array<DiscardName>({
     {"truncated", "the reply is too short"},
     {"bad-hmac", "the reply fails authentication; compare the keys"},
     {"wrong-node", "another node than the endpoint answered"},
-    {"no-reflector", "nothing has answered yet; check the list, and run srpmd --reflect on its last node, or name "
-                     "another reflector with endpoint and omit-endpoint-sids"},
+    {"no-reflector", "nothing shows that a reflector could have answered"},
+    {"zero-checksum", "the IPv6 reply has no UDP checksum; have the reflector send one, or set accept-zero-checksum"},
 });
-static_assert(discard_names.size() == static_cast<size_t>(Discard::no_reflector) + 1);
+static_assert(discard_names.size() == static_cast<size_t>(Discard::zero_checksum) + 1);
 
 constexpr const DiscardName& describe(Discard reason) {
     return discard_names[static_cast<size_t>(reason)];
@@ -97,6 +98,20 @@ private:
     std::vector<uint64_t> counts_;
 };
 
+/// Why a list is silent.
+enum class Cause : uint8_t { none, undiagnosed, segment_list, endpoint_unreachable, no_reflector, no_route };
+
+inline constexpr auto cause_names = std::to_array<std::string_view>(
+    {"", "undiagnosed", "segment-list", "endpoint-unreachable", "no-reflector", "no-route"});
+
+constexpr std::string_view name(Cause cause) {
+    return cause_names[static_cast<size_t>(cause)];
+}
+
+constexpr bool is_diagnosed_loss(Cause cause) {
+    return cause == Cause::segment_list || cause == Cause::endpoint_unreachable;
+}
+
 enum class Source : uint8_t { ebpf, socket };
 
 constexpr std::string_view name(Source source) {
@@ -108,19 +123,34 @@ struct Outcome {
     Discard reason = Discard::none;
     uint32_t sequence = 0;
     Time sent;
+    Cause cause = Cause::none; ///< of its silence, once so many in a row are silent that the list may be down
+    uint8_t failed_step = 0;   ///< with Cause::segment_list, it changes when the failed segment does
 
     // The rest is about the reply.
     std::optional<Duration> round_trip; ///< (T4 - T1) - (T3 - T2)
     std::optional<Duration> forward;    ///< T2 - T1, which includes any offset between the clocks
-    bool synchronized = false;          ///< both clocks claim to be
+    bool synchronized = false;          ///< both clocks claim to be, closely enough for this delay
     Source source = Source::ebpf;       ///< socket if either of T1 and T4 is
     bool reordered = false;
-    /// With a stateful reflector: the probes sent since the one answered before, and how many never got there.
+    /// With a stateful reflector: the probes of its flow sent since the one answered before, and how many never got
+    /// there.
     uint32_t forward_sent = 0;
     int32_t forward_lost = 0;
     int ifindex = 0;
     bool same_link_confirmed = false;
+    uint8_t arrival_ttl = 0; ///< of the probe at the reflector
+
+    /// Whether the reflector sent a reply, usable or not.
+    bool has_reply() const {
+        return result == ProbeResult::answered || reason == Discard::return_path_refused ||
+               reason == Discard::wrong_interface || reason == Discard::zero_checksum;
+    }
 };
+
+/// The flow that a probe belongs to, from 0.
+constexpr uint32_t flow_of(uint32_t sequence, uint32_t flows) {
+    return sequence % flows;
+}
 
 /// Serial number arithmetic, so that sequence numbers may wrap.
 constexpr bool precedes(uint32_t a, uint32_t b) {

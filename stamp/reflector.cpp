@@ -1,11 +1,49 @@
 #include "stamp/reflector.hpp"
 
+#include "stamp/csid.hpp"
+
 namespace srpmd::stamp {
+namespace {
+
+/// A STAMP sender leaves zeros after its SSID. Anything else there is TWAMP Light's padding, and so is the "SSID".
+bool is_padded(View probe, const Layout& layout) {
+    const size_t start = layout.ssid + sizeof(Packet::ssid);
+    return &layout == &unauthenticated && probe.size() >= layout.size &&
+           std::ranges::any_of(probe.subspan(start, layout.size - start), [](uint8_t octet) { return octet != 0; });
+}
+
+} // namespace
 
 bool Reflector::allows(const Address& address) const {
     const auto covers = [&](const Prefix& prefix) { return prefix.contains(address); };
     return !address.is_multicast() && !address.is_unspecified() &&
            (options_.allowed.empty() || std::ranges::any_of(options_.allowed, covers));
+}
+
+/// RFC 9503 section 6: a sender must not be able to aim replies at others, by an address or by a segment.
+bool Reflector::allows(const ReturnPath& path, const Address& sender) const {
+    const std::optional<ReturnAllowed>& given = options_.return_allowed;
+    if (!given && options_.allowed.empty())
+        return path.destination == sender;
+    const auto listed = [&](const Address& address) {
+        const auto covers = [&](const Prefix& prefix) { return prefix.contains(address); };
+        return address == sender || (!address.is_multicast() && !address.is_unspecified() &&
+                                     std::ranges::any_of(given ? given->prefixes : options_.allowed, covers));
+    };
+    const auto sid_listed = [&](const Address& sid) {
+        // The later CSIDs of a container lead to other nodes than the one that its prefix names.
+        const Container container(sid, CsidFormat());
+        for (size_t next = 1; next < container.size() && is_in_customary_block(sid) && sid != sender; ++next)
+            if (!container.is_local(next) && !listed(container.part(next)))
+                return false;
+        return listed(sid);
+    };
+    const auto label_listed = [&](Label label) {
+        return given && std::ranges::any_of(given->labels,
+                                            [&](auto range) { return label >= range.first && label <= range.second; });
+    };
+    return listed(path.destination) && std::ranges::all_of(path.segments.sids, sid_listed) &&
+           std::ranges::all_of(path.segments.labels, label_listed);
 }
 
 Reflector::Verdict Reflector::admit(const Received& probe, const Packet& packet, const Clock& clock) {
@@ -56,7 +94,8 @@ Reflector::Reply Reflector::reflect(const Received& probe, const Clock& clock) {
     const uint16_t ssid = twamp ? 0 : asked.ssid;
     State* state = nullptr;
     if (options_.stateful) {
-        state = state_of({probe.source, probe.destination, probe.source_port, ssid}, probe.time);
+        const uint16_t session = is_padded(probe.payload, layout) ? 0 : ssid;
+        state = state_of({probe.source, probe.destination, probe.source_port, session}, probe.time);
         if (!state)
             return {Verdict::table_full};
     }

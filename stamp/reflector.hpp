@@ -10,12 +10,21 @@
 
 namespace srpmd::stamp {
 
+/// What a Return Path TLV may name.
+struct ReturnAllowed {
+    std::vector<Prefix> prefixes;
+    std::vector<std::pair<Label, Label>> labels; ///< the first and last of each range
+
+    bool operator==(const ReturnAllowed&) const = default;
+};
+
 struct ReflectorOptions {
     uint16_t port = 862;
     bool stateful = false;
     Security security;
-    std::vector<Prefix> allowed; ///< empty for any source
-    uint32_t max_rate = 250'000; ///< replies a second
+    std::vector<Prefix> allowed;                 ///< empty for any source
+    std::optional<ReturnAllowed> return_allowed; ///< else what `allowed` allows
+    uint32_t max_rate = 250'000;                 ///< replies a second
     size_t max_sessions = 131'072;
     Duration idle_timeout = 900s;
 
@@ -97,6 +106,7 @@ private:
 
     Verdict admit(const Received& probe, const Packet& packet, const Clock& clock);
     bool allows(const Address& address) const;
+    bool allows(const ReturnPath& path, const Address& sender) const;
     State* state_of(const Key& key, Time now);
     void answer_tlvs(Reply& reply, const Received& probe, const State* state, const Clock& clock) const;
     uint8_t answer_return_path(Reply& reply, const tlv::Tlv& found) const;

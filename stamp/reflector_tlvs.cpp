@@ -129,11 +129,8 @@ uint8_t Reflector::answer_return_path(Reply& reply, const tlv::Tlv& found) const
             return understood;
         }
     }
-    // Section 6: a third party gets replies only if the operator has listed it.
-    const bool third_party = path.destination != reply.path.destination;
-    if (!known || (third_party && (options_.allowed.empty() || !allows(path.destination))) ||
-        path.destination.is_v6() != path.source.is_v6() || path.segments.size() > max_return_segments ||
-        !host_.can_use(path))
+    if (!known || !allows(path, reply.path.destination) || path.destination.is_v6() != path.source.is_v6() ||
+        path.segments.size() > max_return_segments || !host_.can_use(path))
         return tlv::unrecognized;
     for (const tlv::Tlv& sub : subs)
         value[sub.offset] = !control_code || sub.type == tlv::control_code ? understood : uint8_t{tlv::unrecognized};

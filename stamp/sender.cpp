@@ -95,11 +95,11 @@ void Sender::note_tx_timestamp(View payload, Stamp stamp) {
         session(match.ssid).note_tx_timestamp(*match.probe, stamp);
 }
 
-std::optional<Sender::Result> Sender::bounced(View payload, Discard reason) {
+std::optional<Sender::InFlight> Sender::in_flight(View payload) const {
     const Match match = match_probe(payload);
     if (!match.probe || match.probe->state != Session::Probe::State::outstanding)
         return std::nullopt;
-    return Result{match.ssid, session(match.ssid).give_up(*match.probe, reason)};
+    return InFlight{match.ssid, *match.probe};
 }
 
 void Sender::note_rx_timestamp(View payload, Time time, bool delivery_due) {
@@ -113,7 +113,8 @@ void Sender::note_rx_timestamp(View payload, Time time, bool delivery_due) {
 Sender::Result Sender::receive(const Arrival& arrival) {
     const bool whole = arrival.payload.size() >= shortest_reply;
     if (const Match match = whole ? match_reply(arrival.payload) : Match{}; match.probe)
-        return {match.ssid, session(match.ssid).receive(*match.probe, match.packet, arrival, clock_, faults_)};
+        return {match.ssid, session(match.ssid).receive(*match.probe, match.packet, arrival, clock_, faults_),
+                arrival.sender};
     Result result{0,
                   {.result = ProbeResult::unmatched_packet, .reason = whole ? Discard::unmatched : Discard::truncated}};
     for (const Layout* layout : layouts) {

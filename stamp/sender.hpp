@@ -13,6 +13,11 @@ public:
     struct Result {
         uint16_t ssid; ///< 0 for an unmatched packet that names no session
         Outcome outcome;
+        Address sender; ///< of the reply
+    };
+    struct InFlight {
+        uint16_t ssid;
+        Session::Probe& probe;
     };
 
     /// `seed` should be secret: it makes probes hard to answer from off the path.
@@ -32,8 +37,8 @@ public:
     Session::Probe& send(uint16_t ssid, Time now, std::span<uint8_t> payload);
     /// The probe that starts with `payload` left this host.
     void note_tx_timestamp(View payload, Stamp stamp);
-    /// The network returned the probe that starts with `payload`. Nothing if that is no outstanding probe.
-    std::optional<Result> bounced(View payload, Discard reason);
+    /// The outstanding probe that starts with `payload`, as an ICMP error quotes it.
+    std::optional<InFlight> in_flight(View payload) const;
     /// The reply that starts with `payload` reached this host. Unless `delivery_due`, the kernel may send it on, or
     /// find it damaged.
     void note_rx_timestamp(View payload, Time time, bool delivery_due = true);

@@ -13,6 +13,9 @@ constexpr int late_horizon = 3;
 /// How far a stateful reflector's count may run ahead of ours, as when probes overtake each other.
 constexpr int32_t max_reordering = 64;
 
+/// One way takes about half the round trip, so a larger error could make it wrong by more than half.
+constexpr int round_trip_over_clock_error = 4;
+
 Outcome unmatched_packet(Discard reason) {
     return {.result = ProbeResult::unmatched_packet, .reason = reason};
 }
@@ -28,6 +31,7 @@ Stamp arrival_of(const Session::Probe& probe, Stamp delivered) {
 
 Session::Session(uint16_t ssid, SessionOptions options)
     : ssid_(ssid), next_(options.first_sequence), oldest_(next_), probes_(4), options_(std::move(options)) {
+    counts_.resize(options_.stateful && !options_.loopback ? options_.flows : 0);
     resize(0);
 }
 
@@ -66,8 +70,8 @@ void Session::note_tx_timestamp(Probe& probe, Stamp stamp) {
         return;
     if (stamp.source == Source::socket && probe.source == Source::ebpf)
         return;
-    if (probe.tx_timestamp == never)
-        probe.ordinal = ++transmitted_;
+    if (probe.tx_timestamp == never && !counts_.empty())
+        probe.ordinal = ++count_of(probe).transmitted;
     // Stacked devices each report the probe. The last one is the nearest to the wire.
     probe.tx_timestamp = stamp.time;
     probe.source = stamp.source;
@@ -76,6 +80,9 @@ void Session::note_tx_timestamp(Probe& probe, Stamp stamp) {
 
 Outcome Session::give_up(Probe& probe, Discard reason) {
     probe.state = State::given_up;
+    if (reason == Discard::none && !counts_.empty())
+        if (Count& count = count_of(probe); !count.anchor || precedes(count.anchor->sequence, probe.sequence))
+            ++count.lost_since;
     return {.result = reason == Discard::none ? ProbeResult::lost : ProbeResult::unknown,
             .reason = reason,
             .sequence = probe.sequence,
@@ -103,6 +110,9 @@ Outcome Session::judge(Probe& probe, const Packet& reply, const Arrival& arrival
     const bool stepped = probe.sent <= faults.clock_stepped;
     if (probe.state == State::given_up || (!stepped && arrived.time - options_.timeout > probe.tx_timestamp))
         return unmatched_packet(Discard::late);
+
+    if (arrival.zero_checksum && !options_.accepts_zero_checksum)
+        return give_up(probe, Discard::zero_checksum);
 
     Answers answers;
     const Request& request = options_.request;
@@ -132,13 +142,17 @@ Outcome Session::judge(Probe& probe, const Packet& reply, const Arrival& arrival
         outcome.ifindex = arrival.ifindex;
         outcome.same_link_confirmed = answers.return_path;
         outcome.reason = measure(outcome, probe, reply, arrived.time, clock);
-        count_forward_loss(outcome, probe, reply);
+        outcome.arrival_ttl = reply.sender_ttl;
+        outcome.reordered = newest_answered_ && precedes(probe.sequence, *newest_answered_);
+        if (!outcome.reordered)
+            newest_answered_ = probe.sequence;
+        if (!counts_.empty())
+            count_forward_loss(outcome, probe, reply);
     }
     return outcome;
 }
 
-Discard Session::measure(Outcome& outcome, const Probe& probe, const Packet& reply, Time arrived,
-                         const Clock& clock) const {
+Discard Session::measure(Outcome& outcome, const Probe& probe, const Packet& reply, Time arrived, const Clock& clock) {
     const Duration elapsed = arrived - probe.tx_timestamp;
     if (elapsed < 0ns)
         return Discard::bad_timestamps;
@@ -160,24 +174,38 @@ Discard Session::measure(Outcome& outcome, const Probe& probe, const Packet& rep
 
     outcome.round_trip = elapsed - held;
     outcome.forward = clock.decode(t2, format, arrived) - probe.tx_timestamp;
-    outcome.synchronized = clock.synchronized && reply.error_estimate.synchronized();
+    const bool claimed = clock.synchronized && reply.error_estimate.synchronized();
+    const Duration error = claimed ? clock.error_towards(reply.error_estimate) : 0ns;
+    outcome.synchronized = claimed && error * round_trip_over_clock_error <= *outcome.round_trip;
+    doubts_.clock_error_us = outcome.synchronized ? 0 : static_cast<float>(microseconds(error));
     return Discard::none;
 }
 
 void Session::count_forward_loss(Outcome& outcome, const Probe& probe, const Packet& reply) {
-    outcome.reordered = newest_answered_ && precedes(probe.sequence, newest_answered_->sequence);
-    if (outcome.reordered)
+    Count& count = count_of(probe);
+    if (count.anchor && precedes(probe.sequence, count.anchor->sequence))
         return;
-    const auto before = std::exchange(newest_answered_, Anchor{probe.sequence, probe.ordinal, reply.sequence});
-    // Without an SSID, a reflector counts all our sessions as one.
-    if (!std::exchange(countable_, true) || !before || !options_.stateful || options_.loopback || reply.ssid == 0)
+    const bool sweeps = counts_.size() > 1;
+    counted_by_ports_ = reply.ssid == 0;
+    doubts_.counted_with_others = counted_by_ports_ && shares_ports_;
+    doubts_.flow_is_silent = sweeps && std::ranges::any_of(counts_, &Count::is_silent);
+    count.lost_since = 0;
+    const auto before = std::exchange(count.anchor, Count::Anchor{probe.sequence, probe.ordinal, reply.sequence});
+    if (doubts_.counted_with_others)
+        count.anchor.reset();
+    if (!before || doubts_.counted_with_others || doubts_.flow_is_silent)
         return;
     const int64_t sent = static_cast<int32_t>(probe.ordinal - before->ordinal);
     const int64_t reflected = static_cast<int32_t>(reply.sequence - before->reflector_sequence);
-    if (sent <= 0 || reflected <= 0 || reflected > sent + max_reordering)
-        return; // the reflector started counting again
+    if (sent <= 0 || reflected <= 0 || reflected > sent + (sweeps ? 0 : max_reordering))
+        return; // the reflector started counting again, or counts the flows together
     outcome.forward_sent = sent;
     outcome.forward_lost = static_cast<int32_t>(sent - reflected);
+}
+
+void Session::restart_forward_count() {
+    for (Count& count : counts_)
+        count.anchor.reset();
 }
 
 Time Session::deadline() {

@@ -16,6 +16,11 @@ Duration fraction(uint64_t stamp, Format format) {
 
 } // namespace
 
+Duration ErrorEstimate::error() const {
+    const double nanoseconds = (bits & 0xff) * static_cast<double>(1ULL << (bits >> 8 & 0x3f)) * (1e9 * 0x1p-32);
+    return Duration(static_cast<int64_t>(std::min(nanoseconds, 1e9 * seconds(24h))));
+}
+
 Duration Clock::epoch_offset(Format format) const {
     return utc_offset + (format == Format::ntp ? from_1900_to_1970 : tai_offset);
 }
@@ -39,6 +44,13 @@ ErrorEstimate Clock::estimate(Format format) const {
         multiplier = (multiplier + 1) / 2;
     return {static_cast<uint16_t>((synchronized ? 0x8000 : 0) | (format == Format::ptp ? 0x4000 : 0) | scale << 8 |
                                   multiplier)};
+}
+
+Duration Clock::error_towards(ErrorEstimate other) const {
+    if (!vouched)
+        return error + other.error();
+    // The operator's word also covers a far end that makes the same guess, which the wire rounds up.
+    return other.error() <= error + error / 64 ? 0ns : other.error();
 }
 
 Duration difference(uint64_t later, uint64_t earlier, Format format) {

@@ -20,6 +20,8 @@ struct ErrorEstimate {
     bool synchronized() const { return (bits & 0x8000) && (bits & 0xff); }
     /// The Z bit (RFC 8186 section 2.3).
     Format format() const { return bits & 0x4000 ? Format::ptp : Format::ntp; }
+    /// How far the clock may be off, up to a day.
+    Duration error() const;
 };
 
 /// What this host knows of the time of day.
@@ -28,6 +30,7 @@ struct Clock {
     Duration tai_offset = 37s; ///< TAI minus UTC
     bool synchronized = false;
     Duration error = 1ms;
+    bool vouched = false; ///< only the operator says that it is synchronized, so `error` is a guess
 
     WallTime wall(Time time) const { return WallTime(time.time_since_epoch() + utc_offset); }
     Time monotonic(WallTime time) const { return Time(time.time_since_epoch() - utc_offset); }
@@ -38,6 +41,8 @@ struct Clock {
     /// Of the moments that `stamp` can mean, 136 years apart, the one closest to `near`.
     Time decode(uint64_t stamp, Format format, Time near) const;
     ErrorEstimate estimate(Format format) const;
+    /// How far a one-way delay to a clock with this estimate may be off.
+    Duration error_towards(ErrorEstimate other) const;
 
     bool operator==(const Clock&) const = default;
 };

@@ -26,7 +26,7 @@ void judge(std::vector<Measurement::Flow>& flows, const Samples& all) {
     constexpr uint32_t enough = 3;
     for (Measurement::Flow& flow : flows) {
         flow.broken = !all.empty() && flow.answered == 0 && flow.lost >= enough;
-        flow.slow = flow.delay.count >= enough && flow.delay.min > std::max(1.2 * all.min, all.min + 500.0);
+        flow.slow = flow.delay.count >= enough && is_slower(flow.delay.min, all.min);
     }
 }
 
@@ -88,6 +88,11 @@ void Window::add(const Outcome& outcome) {
 /// The reply that ends an outage tells of all of it, but what earlier windows have counted as lost is no part of this
 /// one.
 void Window::add_forward_loss(const Outcome& outcome) {
+    if (options_.flows > 1) { // a sweep's replies tell of short gaps only
+        forward_sent_ += outcome.forward_sent;
+        forward_lost_ += outcome.forward_lost;
+        return;
+    }
     if (outcome.result == ProbeResult::lost && newest_answered_ && precedes(*newest_answered_, outcome.sequence))
         ++gap_lost_;
     if (outcome.result != ProbeResult::answered || outcome.reordered)

@@ -42,9 +42,9 @@ struct WindowOptions {
     bool operator==(const WindowOptions&) const = default;
 };
 
-/// The flow that a probe belongs to, from 0.
-constexpr uint32_t flow_of(uint32_t sequence, uint32_t flows) {
-    return sequence % flows;
+/// Whether one path's lowest delay stands out from another's.
+constexpr bool is_slower(double us, double than_us) {
+    return us > 1.2 * than_us && us > than_us + 500;
 }
 
 struct Measurement {

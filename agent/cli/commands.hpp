@@ -13,6 +13,7 @@ int decode(const Words& words);
 int schema(const Words& words);
 int doctor(const Words& words);
 int probe_path(const Words& words);
+int trace(const Words& words);
 int reload(const Words& words);
 int show(const Words& words);
 int watch(const Words& words);

@@ -19,6 +19,8 @@
 namespace srpmd::cli {
 namespace {
 
+constexpr size_t most_shown = 20; // lists for one check
+
 enum class Level : uint8_t { ok, warning, problem };
 constexpr std::array level_names{"ok", "warning", "problem"};
 
@@ -52,7 +54,9 @@ public:
         check_sysctls();
         check_clock();
         check_interfaces();
-        check_routes(socket);
+        const std::vector<Summary> sessions = daemon_runs_ ? ask_sessions(socket, "") : std::vector<Summary>();
+        check_routes(sessions);
+        check_replies(sessions);
     }
 
     const std::vector<Finding>& findings() const { return findings_; }
@@ -74,7 +78,8 @@ private:
     void check_sysctls();
     void check_clock();
     void check_interfaces();
-    void check_routes(const std::string& socket);
+    void check_routes(const std::vector<Summary>& sessions);
+    void check_replies(const std::vector<Summary>& sessions);
     std::string interfaces_where(const std::function<bool(const std::string&)>& test) const;
 
     const config::Config& config_;
@@ -223,8 +228,7 @@ void Doctor::check_interfaces() {
                  "correct the interface setting, or wait for it");
 }
 
-void Doctor::check_routes(const std::string& socket) {
-    constexpr size_t most_shown = 20;
+void Doctor::check_routes(const std::vector<Summary>& sessions) {
     size_t all = 0;
     size_t failed = 0;
     std::set<std::string> judged;
@@ -243,8 +247,8 @@ void Doctor::check_routes(const std::string& socket) {
             resolve(status::full_name(path, place), forwarding::target_of(path, path.lists[place]));
     for (const config::Link& link : config_.links)
         resolve(link.interface, forwarding::target_of(link));
-    if (daemon_runs_ && (all == 0 || config_.discovers()))
-        for (const Summary& session : ask_sessions(socket, ""))
+    if (all == 0 || config_.discovers())
+        for (const Summary& session : sessions)
             if (!judged.contains(session.name))
                 judge(session.name, session.down_reason);
 
@@ -253,6 +257,15 @@ void Doctor::check_routes(const std::string& socket) {
              "do as each of those lines says; they are not measured until then");
     else if (all > 0)
         note(Level::ok, "routes", fmt::format("every first segment resolves ({} checked)", all));
+}
+
+void Doctor::check_replies(const std::vector<Summary>& sessions) {
+    size_t silent = 0;
+    for (const Summary& session : sessions)
+        if (session.state == "down" && session.down_reason.empty() && ++silent <= most_shown)
+            note(Level::warning, "replies", fmt::format("{}: {}", session.name, session.remark));
+    if (silent > most_shown)
+        note(Level::warning, "replies", fmt::format("{} more lists are silent", silent - most_shown));
 }
 
 std::string as_text(const std::vector<Finding>& findings) {

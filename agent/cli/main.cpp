@@ -19,6 +19,7 @@ constexpr Command commands[] = {
     {"reload", reload, "have the daemon read its file again"},
     {"doctor", doctor, "check this host, and say what to change"},
     {"probe", probe_path, "ping for a segment list; needs no daemon"},
+    {"trace", trace, "traceroute for a segment list; needs no daemon"},
     {"collect", collect, "receive BGP-LS and print the routes"},
     {"decode", decode, "print a BGP message given in hex, or the STAMP packets of a capture"},
     {"schema", schema, "describe every key of the configuration"},

@@ -1,6 +1,6 @@
 #include "agent/cli/probe_report.hpp"
 
-#include "agent/os/loop.hpp"
+#include "agent/cli/probing.hpp"
 #include "agent/status/reading.hpp"
 #include "agent/status/table.hpp"
 #include "agent/telemetry/events.hpp"
@@ -14,18 +14,6 @@ namespace {
 using stamp::Measurement;
 using stamp::ProbeResult;
 using telemetry::JsonWriter;
-
-std::string describe_way(const forwarding::Target& target) {
-    std::vector<std::string> hops;
-    hops.reserve(target.segments.size());
-    for (const Address& sid : target.segments.sids)
-        hops.push_back(sid.str());
-    for (const Label label : target.segments.labels)
-        hops.push_back(std::to_string(label));
-    if (!hops.empty())
-        return fmt::format("via {}", fmt::join(hops, ", "));
-    return target.is_link() ? "over " + target.interface : "by the plain route";
-}
 
 std::string describe_flows(const Measurement& measurement) {
     std::vector<status::Row> rows{{"FLOW", "ANSWERED", "LOST", "MIN", "AVG", ""}};
@@ -63,6 +51,7 @@ std::string ProbeReport::add(const stamp::Outcome& outcome, const stamp::Clock& 
     const bool discarded = outcome.reason != stamp::Discard::none;
     const bool in_sweep = options_.flows > 1 && !unmatched_packet;
     const uint32_t flow = stamp::flow_of(outcome.sequence, options_.flows);
+    const auto error = unmatched_packet ? decltype(errors_)::node_type() : errors_.extract(outcome.sequence);
     if (json_) {
         JsonWriter out;
         out.open('{')
@@ -78,6 +67,8 @@ std::string ProbeReport::add(const stamp::Outcome& outcome, const stamp::Clock& 
             out.field("rtt_us", nullptr);
         if (discarded)
             out.field("discarded", describe(outcome.reason).name);
+        if (error)
+            out.field("icmp", error.mapped().str());
         return out.close('}').line();
     }
 
@@ -93,15 +84,21 @@ std::string ProbeReport::add(const stamp::Outcome& outcome, const stamp::Clock& 
         line += " lost";
     if (discarded)
         line += fmt::format(" {}: {}", describe(outcome.reason).name, describe(outcome.reason).explanation);
+    if (error)
+        line += fmt::format(" ({})", error.mapped().str());
     return line + (outcome.reordered ? " (reordered)\n" : "\n");
 }
 
-std::string ProbeReport::summary(const stamp::Answers* answers) {
+std::string ProbeReport::summary(const stamp::Answers* answers, const stamp::Doubts& doubts) {
     const Measurement all = window_.close();
+    const bool by_clocks = options_.one_way == stamp::OneWay::synchronized;
+    const std::string no_forward_delay = by_clocks ? status::explain_clock_error(doubts) : "";
     if (json_) {
         JsonWriter out;
         out.open('{').field("time", WallTime(std::chrono::system_clock::now())).field("event", "summary");
         telemetry::write_measurement(out, all, options_.one_way, {}, true);
+        if (!no_forward_delay.empty())
+            out.field("no_forward_delay", no_forward_delay);
         if (answers) {
             out.key("reflector").open('{');
             for (const auto& [tlv, words] : status::describe(*answers))
@@ -129,6 +126,8 @@ std::string ProbeReport::summary(const stamp::Answers* answers) {
     }
     if (const stamp::Samples& loss = all.values[stamp::loss][stamp::forward]; !loss.empty())
         text += fmt::format("forward loss {}\n", status::format_percent(loss.mean()));
+    if (!no_forward_delay.empty())
+        text += fmt::format("no one-way delay: {}\n", no_forward_delay);
     for (const auto& [tlv, words] : status::describe(answers ? *answers : stamp::Answers()))
         text += fmt::format("{}: {}\n", tlv, words);
     return all.flows.empty() ? text : text + describe_flows(all);

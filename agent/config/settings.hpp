@@ -10,6 +10,8 @@
 
 namespace srpmd::config {
 
+constexpr uint32_t max_flows = 64;
+
 enum class Mode : uint8_t { two_way, loopback };
 enum class Srv6Mode : uint8_t { insert, encaps };
 /// What tells the flows of an SR-MPLS sweep apart. SRv6 always varies the flow label.
@@ -34,6 +36,8 @@ struct Probing {
     std::optional<stamp::Format> reflector_timestamp_format;
     stamp::Security security;
     bool stateful_reflector = false;
+    bool accepts_zero_checksum = false;
+    uint16_t source_port = 0; ///< of the first flow; 0 for any
     Mode mode = Mode::two_way;
     std::optional<Srv6Mode> encapsulation; ///< else insert, or encaps for an IPv4 endpoint
     bool reduced_srh = false;

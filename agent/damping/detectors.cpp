@@ -9,10 +9,6 @@ namespace {
 /// So many losses give their ratio to within about 30 %.
 constexpr uint32_t enough_episodes = 12;
 
-bool is_sustained(uint32_t probes, Duration time) {
-    return probes >= sustained_probes && time >= sustained_time;
-}
-
 /// The same samples about another mean, with their deviation and extremes unchanged.
 Samples centered(Samples samples, double mean) {
     const double deviation = samples.deviation();
@@ -24,8 +20,7 @@ Samples centered(Samples samples, double mean) {
 } // namespace
 
 double step_above(const Samples& delay, const Samples& variation, const Settings& settings) {
-    // Consecutive probes of a sweep take different paths, so a run of them says nothing.
-    if (delay.empty() || settings.probing.ecmp_sweep > 1)
+    if (delay.empty())
         return INFINITY;
     const double noise = variation.empty() ? 0 : 2 * variation.mean();
     return std::max(urgent_above(stamp::delay, delay.mean(), settings), delay.mean() + noise);
@@ -38,7 +33,7 @@ void StepDetector::watch(double bound) {
     bound_ = bound;
 }
 
-bool StepDetector::add(Delays delays, Time sent) {
+bool StepDetector::add(Delays delays, Time sent, uint32_t replies) {
     if (delays[stamp::round_trip] <= bound_) {
         count_ = 0;
         return false;
@@ -46,7 +41,7 @@ bool StepDetector::add(Delays delays, Time sent) {
     if (count_ == 0)
         since_ = sent;
     latest_[count_++ % sustained_probes] = delays;
-    return is_sustained(count_, sent - since_);
+    return count_ >= replies && sent - since_ >= sustained_time;
 }
 
 Directions StepDetector::level(const Settings& settings) const {
@@ -72,14 +67,41 @@ Directions StepDetector::level(const Settings& settings) const {
     return level;
 }
 
-void Peak::add(Delays delays, Time sent) {
+std::optional<Delays> Sweep::add(uint32_t sequence, Delays delays) {
+    latest_[stamp::flow_of(sequence, latest_.size())] = delays;
+    if (++probes_ < latest_.size() || std::isnan(delays[stamp::round_trip]))
+        return std::nullopt;
+    Delays sum{};
+    float flows = 0;
+    for (const Delays flow : latest_) {
+        if (std::isnan(flow[stamp::round_trip]))
+            continue;
+        ++flows;
+        for (const stamp::Direction direction : directions)
+            sum[direction] += flow[direction];
+    }
+    return Delays{sum[stamp::round_trip] / flows, sum[stamp::forward] / flows};
+}
+
+Directions Sweep::level(const Settings& settings) const {
+    Directions level = step.level(settings);
+    for (const stamp::Direction direction : directions) {
+        for (const Delays flow : latest_) {
+            level[direction].min = std::fmin(level[direction].min, flow[direction]);
+            level[direction].max = std::fmax(level[direction].max, flow[direction]);
+        }
+    }
+    return level;
+}
+
+void Peak::add(Delays delays, Time sent, uint32_t replies) {
     if (count_++ == 0) {
         since_ = sent;
         lowest_ = delays;
     }
     for (const stamp::Direction direction : directions)
         lowest_[direction] = std::min(lowest_[direction], delays[direction]);
-    if (!is_sustained(count_, sent - since_))
+    if (count_ < replies || sent - since_ < sustained_time)
         return;
     if (lowest_[stamp::round_trip] > highest_[stamp::round_trip])
         highest_ = lowest_;
@@ -133,7 +155,7 @@ Directions LossDetector::level(const Settings& settings) const {
     const auto sent = static_cast<double>(forward_sent_);
     if (!settings.probing.stateful_reflector && settings.one_way == stamp::OneWay::half)
         level[stamp::forward] = Samples::of_loss(probes_, stamp::Window::half_loss(percent));
-    else if (settings.probing.stateful_reflector && sent > 0)
+    else if (settings.probing.stateful_reflector && settings.probing.ecmp_sweep == 1 && sent > 0)
         level[stamp::forward] =
             Samples::of_loss(sent, std::clamp(100 * static_cast<double>(forward_lost_) / sent, 0.0, percent));
     return level;

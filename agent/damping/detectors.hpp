@@ -17,8 +17,8 @@ double step_above(const Samples& delay, const Samples& variation, const Settings
 class StepDetector {
 public:
     void watch(double bound);
-    /// True when the run is sustained.
-    bool add(Delays delays, Time sent);
+    /// True when the run is sustained, which takes at least so many replies.
+    bool add(Delays delays, Time sent, uint32_t replies);
     bool in_run() const { return count_ > 0; }
     /// The new level, unmoved by a burst within the run.
     Directions level(const Settings& settings) const;
@@ -30,10 +30,32 @@ private:
     std::array<Delays, sustained_probes> latest_{};
 };
 
+/// Consecutive probes of a sweep take different paths, so the list's delay is the average of each flow's latest reply.
+class Sweep {
+public:
+    /// So many flows in a row are hardly ever all on one of several ECMP members.
+    static constexpr uint32_t flows_in_a_row = 10;
+
+    explicit Sweep(uint32_t flows) : latest_(flows, {NAN, NAN}) {}
+
+    /// Takes NaN for a probe without a delay. Returns the new average, once each flow has had a probe.
+    std::optional<Delays> add(uint32_t sequence, Delays delays);
+    /// A reply stays in the average for a whole round, so only a longer run of averages is sustained.
+    uint32_t sustained() const { return latest_.size() + sustained_probes; }
+    /// The level that `step` has found, with the extremes of the flows.
+    Directions level(const Settings& settings) const;
+
+    StepDetector step; ///< of the averages
+
+private:
+    std::vector<Delays> latest_;
+    size_t probes_ = 0;
+};
+
 /// The highest delay that was sustained within a window.
 class Peak {
 public:
-    void add(Delays delays, Time sent);
+    void add(Delays delays, Time sent, uint32_t replies);
     /// The window's delays, raised to the peak if that is a step above their average: the path is flapping.
     Directions judged(const stamp::Measurement& window, const Settings& settings) const;
 

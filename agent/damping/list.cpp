@@ -13,8 +13,8 @@ stamp::WindowOptions window_options(const Settings& settings) {
     return {settings.one_way, settings.probing.stateful_reflector, settings.probing.ecmp_sweep};
 }
 
-bool has_forward_loss(const Settings& settings) {
-    return settings.probing.stateful_reflector || settings.one_way == stamp::OneWay::half;
+std::unique_ptr<Sweep> sweep_for(const Settings& settings) {
+    return settings.probing.ecmp_sweep > 1 ? std::make_unique<Sweep>(settings.probing.ecmp_sweep) : nullptr;
 }
 
 } // namespace
@@ -22,6 +22,7 @@ bool has_forward_loss(const Settings& settings) {
 List::List(config::SharedSettings settings, unsigned route_metrics)
     : settings_(std::move(settings)),
       advertised_metrics_(settings_->advertised_metrics | route_metrics),
+      sweep_(sweep_for(*settings_)),
       window_(window_options(*settings_)) {
     advertised_.performance.advertised_metrics = settings_->advertised_metrics;
 }
@@ -31,6 +32,7 @@ void List::configure(config::SharedSettings settings, unsigned route_metrics, Ti
     const Advertised before = current();
     if (window_options(*former) != window_options(*settings_)) {
         window_ = stamp::Window(window_options(*settings_));
+        sweep_ = sweep_for(*settings_);
         peak_ = {};
         for (MetricDamper& damper : dampers_)
             damper.forget(stamp::forward);
@@ -61,29 +63,50 @@ Trigger List::add(const stamp::Outcome& outcome, Time now) {
 
     if (!liveness_.add(outcome, now, *settings_) || liveness_.state() == LivenessDetector::State::up)
         return detect(outcome);
-    const AdvertisedState advertised_state =
-        liveness_.state() == LivenessDetector::State::dead ? AdvertisedState::dead : AdvertisedState::unrouted;
-    if (advertised_state == advertised_state_)
+    return follow_liveness();
+}
+
+Trigger List::follow_liveness() {
+    using State = LivenessDetector::State;
+    const AdvertisedState advertised_state = liveness_.state() == State::dead       ? AdvertisedState::dead
+                                             : liveness_.state() == State::unrouted ? AdvertisedState::unrouted
+                                                                                    : AdvertisedState::unmeasured;
+    const bool dead_forward = liveness_.cause() == stamp::Cause::segment_list;
+    if (std::exchange(dead_forward_, dead_forward) == dead_forward && advertised_state == advertised_state_)
         return {};
     enter(advertised_state);
     return Reason::liveness;
 }
 
+Trigger List::detect_step(const stamp::Outcome& outcome) {
+    const Delays delays = outcome.round_trip ? Delays{static_cast<float>(microseconds(*outcome.round_trip)),
+                                                      static_cast<float>(window_.forward_us(outcome).value_or(NAN))}
+                                             : Delays{NAN, NAN};
+    std::optional<Directions> level;
+    if (outcome.round_trip && step_.add(delays, outcome.sent, sweep_ ? Sweep::flows_in_a_row : sustained_probes))
+        level = step_.level(*settings_);
+    if (outcome.round_trip && !sweep_)
+        peak_.add(delays, outcome.sent, sustained_probes);
+    if (const auto average = sweep_ ? sweep_->add(outcome.sequence, delays) : std::nullopt) {
+        peak_.add(*average, outcome.sent, sweep_->sustained());
+        if (sweep_->step.add(*average, outcome.sent, sweep_->sustained()))
+            level = sweep_->level(*settings_);
+    }
+    if (!level)
+        return {};
+    const Trigger trigger = if_carried(stamp::delay, dampers_[stamp::delay].jump(*level, *settings_));
+    forget_step();
+    watch();
+    return trigger;
+}
+
 Trigger List::detect(const stamp::Outcome& outcome) {
+    if (liveness_.state() == LivenessDetector::State::no_reflector && outcome.reason == stamp::Discard::no_reflector)
+        heard_ = span_.end;
     if (outcome.result != stamp::ProbeResult::answered && outcome.result != stamp::ProbeResult::lost)
         return {};
     heard_ = span_.end;
-    Trigger trigger;
-    if (outcome.round_trip) {
-        const Delays delays{static_cast<float>(microseconds(*outcome.round_trip)),
-                            static_cast<float>(window_.forward_us(outcome).value_or(NAN))};
-        peak_.add(delays, outcome.sent);
-        if (step_.add(delays, outcome.sent)) {
-            trigger = if_carried(stamp::delay, dampers_[stamp::delay].jump(step_.level(*settings_), *settings_));
-            step_ = {};
-            watch();
-        }
-    }
+    Trigger trigger = detect_step(outcome);
     if (MetricDamper& damper = dampers_[stamp::loss]; loss_.add(outcome, damper.level()[round_trip], *settings_)) {
         trigger = highest_priority(trigger, if_carried(stamp::loss, damper.jump(loss_.level(*settings_), *settings_)));
         loss_ = {};
@@ -142,11 +165,11 @@ bool List::hides_loss(Span span) const {
 }
 
 Trigger List::expire(Time now) {
-    // Long enough for liveness to speak first, if the cause is that the list has died.
+    // Long enough for liveness to speak first, if the cause is that the list has died. Its diagnosis takes a timeout.
     const config::Probing& probing = settings_->probing;
     const Duration probes = std::max(settings_->liveness_multiplier, probing.ecmp_sweep) *
                             std::max(probing.interval, liveness_.seen_interval());
-    const Time cutoff = now - std::max(settings_->window, probes + probing.timeout);
+    const Time cutoff = now - std::max(settings_->window, probes + 2 * probing.timeout);
 
     if (heard_ <= cutoff && liveness_.state() != LivenessDetector::State::unrouted) {
         liveness_.forget();
@@ -169,12 +192,26 @@ void List::enter(AdvertisedState advertised_state) {
         for (const stamp::Direction direction : directions)
             damper.forget(direction);
     loss_ = {};
+    forget_step();
+}
+
+void List::forget_step() {
     step_ = {};
+    if (sweep_)
+        sweep_->step = {};
 }
 
 void List::watch() {
-    step_.watch(step_above(dampers_[stamp::delay].level()[round_trip], dampers_[stamp::variation].level()[round_trip],
-                           *settings_));
+    const Samples& level = dampers_[stamp::delay].level()[round_trip];
+    const double bound = step_above(level, dampers_[stamp::variation].level()[round_trip], *settings_);
+    if (sweep_)
+        sweep_->step.watch(bound);
+    // Where some flows are slower than others, a run of slow replies may only be the turn of those flows.
+    const auto is_slower = [&](const stamp::Measurement::Flow& flow) {
+        return flow.delay.min > (level.mean() + bound) / 2;
+    };
+    const bool uneven = sweep_ && last_window_ && std::ranges::any_of(last_window_->flows, is_slower);
+    step_.watch(uneven ? INFINITY : bound);
 }
 
 Trigger List::if_carried(Metric metric, Trigger trigger) const {
@@ -203,8 +240,9 @@ List::Advertised List::current() const {
     for (const Metric metric : stamp::metrics)
         values[metric] = dampers_[metric].level();
     const bool dead = advertised_state_ == AdvertisedState::dead;
+    const bool has_forward_loss = dead_forward_ || settings_->one_way == stamp::OneWay::half;
     if (dead)
-        values[stamp::loss] = {Samples::of_loss(1, 100), Samples::of_loss(has_forward_loss(*settings_) ? 1 : 0, 100)};
+        values[stamp::loss] = {Samples::of_loss(1, 100), Samples::of_loss(has_forward_loss ? 1 : 0, 100)};
 
     Advertised advertised{advertised_state_, performance_of(values)};
     advertised.performance.advertised_metrics = settings_->advertised_metrics;

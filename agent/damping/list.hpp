@@ -32,7 +32,7 @@ public:
     /// The trigger that waits for advertise-interval.
     Trigger waiting() const;
     /// The latest replies may be the start of a step.
-    bool rising() const { return step_.in_run(); }
+    bool rising() const { return step_.in_run() || (sweep_ && sweep_->step.in_run()); }
     /// Brings advertised() up to date, with the change that was waiting.
     void publish();
     const Advertised& advertised() const { return advertised_; }
@@ -55,17 +55,21 @@ private:
     };
 
     Trigger detect(const stamp::Outcome& outcome);
+    Trigger detect_step(const stamp::Outcome& outcome);
+    Trigger follow_liveness();
     Trigger judge(const stamp::Measurement& window, Span span);
     bool hides_loss(Span span) const;
     Trigger expire(Time now);
     void enter(AdvertisedState advertised_state);
     void watch();
+    void forget_step();
     Advertised current() const;
     Trigger if_carried(Metric metric, Trigger trigger) const;
 
     config::SharedSettings settings_;
     unsigned advertised_metrics_; ///< what is advertised of this list, by itself or by its route
     AdvertisedState advertised_state_ = AdvertisedState::unmeasured;
+    bool dead_forward_ = false; ///< of a dead list: the forward path is known to be at fault
     bool window_is_empty_ = true;
     bool skipped_ = false; ///< some reply came before that of an earlier probe
     uint32_t awaited_ = 0; ///< the sequence number after that of the last outcome
@@ -74,6 +78,7 @@ private:
     Time heard_ = Time::min(); ///< the end of the last window in which a probe was answered or lost
     LivenessDetector liveness_;
     StepDetector step_;
+    std::unique_ptr<Sweep> sweep_; ///< only with ecmp-sweep
     Peak peak_;
     LossDetector loss_;
     stamp::Window window_;

@@ -195,11 +195,11 @@ void Route::add(size_t index, const stamp::Outcome& outcome, Time now) {
     State& state = *state_;
     List& list = state.entries[index].list;
     const bool idle = list.window_end() == never;
-    const LivenessDetector::State liveness = list.liveness().state();
+    const auto liveness = list.liveness().verdict();
     const Trigger trigger = list.add(outcome, now);
     if (idle && list.window_end() != never)
         state.window_ends.emplace(list.window_end(), index);
-    if (list.liveness().state() != liveness)
+    if (list.liveness().verdict() != liveness)
         state.observer.liveness_changed(index, list.liveness().state() == LivenessDetector::State::up,
                                         list.liveness().reason());
     if (trigger) {
@@ -236,6 +236,10 @@ Liveness Route::liveness(size_t index) const {
     return state == LivenessDetector::State::up ? Liveness::up : Liveness::down;
 }
 
+stamp::Cause Route::cause(size_t index) const {
+    return state_->entries[index].list.liveness().cause();
+}
+
 const stamp::Measurement* Route::last_window(size_t index) const {
     const List& list = state_->entries[index].list;
     return list.last_window() && list.window_end() != never ? &*list.last_window() : nullptr;
@@ -263,7 +267,8 @@ Hold Route::hold(size_t index, Time now) const {
         return {"advertise-interval", std::max(now, state_->review)};
     if (list.proven_at() != never)
         return {"good news must last for advertise-interval", judged_at(list.proven_at())};
-    if (list.advertised_state() == AdvertisedState::unmeasured && list.window_end() != never)
+    if (list.advertised_state() == AdvertisedState::unmeasured && list.window_end() != never &&
+        list.liveness().state() != LivenessDetector::State::no_reflector)
         return {"the first window", judged_at(now)};
     return {};
 }

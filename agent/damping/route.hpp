@@ -31,6 +31,7 @@ public:
         virtual void measured(size_t list, const stamp::Measurement& measurement) = 0;
         /// Every list has closed a window since the last call, and this is their roll-up.
         virtual void rolled_up(const stamp::Measurement& measurement) = 0;
+        /// Also when a list stays down for another cause, or at another segment.
         virtual void liveness_changed(size_t list, bool up, std::string_view reason) = 0;
 
     protected:
@@ -65,6 +66,7 @@ public:
 
     // For the operator.
     Liveness liveness(size_t list) const;
+    stamp::Cause cause(size_t list) const;
     const stamp::Measurement* last_window(size_t list) const;
     std::optional<std::pair<Time, Reason>> last_decision() const;
     Hold hold(size_t list, Time now) const;

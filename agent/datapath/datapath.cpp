@@ -176,8 +176,8 @@ void Datapath::follow_local_sids() try {
     log::warning("cannot follow this node's SIDs: {}", failure.what());
 }
 
-void Datapath::serve_sender(const std::vector<int>& sockets, uint16_t reply_port) {
-    state_->programs.serve_sender(sockets, reply_port);
+void Datapath::serve_sender(const std::vector<int>& sockets, const std::set<uint16_t>& reply_ports) {
+    state_->programs.serve_sender(sockets, reply_ports);
 }
 
 void Datapath::serve_reflector(const stamp::ReflectorOptions* options) {

@@ -20,8 +20,8 @@ public:
     bool is_everywhere() const;
     /// From now on, takes the test packets that end in this node's own SIDs too. A reflector always does.
     void follow_local_sids();
-    /// Starts to stamp what these sockets send, and the replies to this UDP port.
-    void serve_sender(const std::vector<int>& sockets, uint16_t reply_port);
+    /// Starts to stamp what these sockets send, and the replies to these UDP ports.
+    void serve_sender(const std::vector<int>& sockets, const std::set<uint16_t>& reply_ports);
     /// Null turns the reflector off. What it cannot answer goes on to the socket.
     void serve_reflector(const stamp::ReflectorOptions* options);
 

@@ -1,4 +1,4 @@
-// Copies of the UDP datagrams to one port, taken before the firewall and NAT see them. A stateful firewall does not
+// Copies of the UDP datagrams to some ports, taken before the firewall and NAT see them. A stateful firewall does not
 // expect a reply: it comes from the endpoint, and the probe went to the first segment.
 #pragma once
 
@@ -10,7 +10,10 @@ namespace srpmd::datapath {
 class Tap final : public DatagramSource {
 public:
     /// Throws Failure.
-    Tap(host::Network& network, bool v6, uint16_t port);
+    Tap(host::Network& network, bool v6, const std::set<uint16_t>& ports);
+
+    /// False, with errno set, if the kernel refuses.
+    bool set_ports(const std::set<uint16_t>& ports);
 
     int fd() const override { return fd_.get(); }
     /// One that is damaged, or for another host, comes with no payload.

@@ -112,10 +112,10 @@ void Transmitter::read_timestamps(const std::function<void(View, WallTime)>& tak
     }
 }
 
-void find_payload(View packet, uint16_t port, const std::function<bool(View)>& matches) {
+void find_payload(View packet, const std::set<uint16_t>& ports, const std::function<bool(View)>& matches) {
     constexpr size_t udp_size = 8;
     for (size_t at = 0; at + udp_size < packet.size(); at += 2)
-        if (Reader(packet.subspan(at)).u16() == port && matches(packet.subspan(at + udp_size)))
+        if (ports.contains(Reader(packet.subspan(at)).u16()) && matches(packet.subspan(at + udp_size)))
             return;
 }
 

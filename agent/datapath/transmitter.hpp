@@ -55,8 +55,8 @@ private:
     Bytes buffer_;
 };
 
-/// Finds the UDP payload in a packet that was sent from `port`, whatever headers come first and however it was cut.
-/// Calls `matches` with each place that could be it, until that returns true.
-void find_payload(View packet, uint16_t port, const std::function<bool(View)>& matches);
+/// Finds the UDP payload in a packet that was sent from one of `ports`, whatever headers come first and however it was
+/// cut. Calls `matches` with each place that could be it, until that returns true.
+void find_payload(View packet, const std::set<uint16_t>& ports, const std::function<bool(View)>& matches);
 
 } // namespace srpmd::datapath

@@ -8,6 +8,8 @@ namespace {
 
 /// The least that the kernel charges for a datagram beyond its payload.
 constexpr size_t overhead = 512;
+constexpr int flow_information = 11; ///< IPV6_FLOWINFO, whose header clashes with the C library's
+constexpr uint32_t flow_label_mask = 0xfffff;
 
 } // namespace
 
@@ -15,7 +17,7 @@ UdpSocket::UdpSocket() : fd_(open_socket(AF_INET6, SOCK_DGRAM)), v6_(static_cast
     if (!v6_)
         fd_ = open_socket(AF_INET, SOCK_DGRAM);
     set_option(fd_, SOL_IPV6, IPV6_V6ONLY, 0);
-    for (const int option : {IPV6_RECVPKTINFO, IPV6_RECVHOPLIMIT, IPV6_RECVTCLASS})
+    for (const int option : {IPV6_RECVPKTINFO, IPV6_RECVHOPLIMIT, IPV6_RECVTCLASS, flow_information})
         set_option(fd_, SOL_IPV6, option, 1);
     for (const int option : {IP_PKTINFO, IP_RECVTTL, IP_RECVTOS})
         set_option(fd_, SOL_IP, option, 1);
@@ -25,8 +27,8 @@ UdpSocket::UdpSocket() : fd_(open_socket(AF_INET6, SOCK_DGRAM)), v6_(static_cast
     set_buffer(fd_, SO_RCVBUF, receive_buffer);
 }
 
-UdpSocket::UdpSocket(uint16_t port) : UdpSocket() {
-    listen(port);
+UdpSocket::UdpSocket(uint16_t port, std::string_view setting) : UdpSocket() {
+    listen(port, setting);
 }
 
 UdpSocket::UdpSocket(const UdpSocket& beside, host::Vrf vrf) : UdpSocket() {
@@ -39,20 +41,24 @@ UdpSocket::UdpSocket(const UdpSocket& beside, host::Vrf vrf) : UdpSocket() {
     };
     share(true);
     const std::shared_ptr<void> afterwards(nullptr, [&](void*) { share(false); });
-    listen(beside.port());
+    listen(beside.port(), "another port");
 }
 
-void UdpSocket::listen(uint16_t port) {
+void UdpSocket::listen(uint16_t port, std::string_view setting) {
     if (const SocketAddress any(Address::any(v6_), port); bind(fd(), any.get(), any.size) != 0) {
         const int error = errno;
         throw Failure(fmt::format("cannot listen on UDP port {}: {}; {}", port, error_text(error),
                                   error == EACCES ? "run as root or with CAP_NET_BIND_SERVICE"
-                                                  : "stop the other reflector, or set reflect-port"));
+                                                  : fmt::format("stop the program that has it, or set {}", setting)));
     }
     port_ = local_address(fd_).port();
 }
 
 std::span<const Datagram> UdpSocket::receive() {
+    if (!batch_) {
+        batch_ = std::make_unique_for_overwrite<ReceiveBatch>();
+        datagrams_.resize(ReceiveBatch::capacity);
+    }
     const size_t count = batch_->read(fd());
     for (size_t i = 0; i < count; ++i) {
         msghdr& message = batch_->message(i);
@@ -72,6 +78,8 @@ std::span<const Datagram> UdpSocket::receive() {
             datagram.ifindex = static_cast<int>(v6->ipi6_ifindex);
             datagram.ttl = find_control<int>(message, SOL_IPV6, IPV6_HOPLIMIT).value_or(255);
             datagram.traffic_class = find_control<int>(message, SOL_IPV6, IPV6_TCLASS).value_or(0);
+            datagram.flow_label =
+                ntohl(find_control<uint32_t>(message, SOL_IPV6, flow_information).value_or(0)) & flow_label_mask;
         }
         octets_read_ += datagram.payload.size() + overhead;
     }
@@ -92,7 +100,7 @@ bool UdpSocket::overflowed() {
 std::optional<WallTime> UdpSocket::send(const Datagram& datagram, uint16_t destination_port, bool timestamp) {
     const bool scoped = datagram.source.is_link_local() || datagram.destination.is_link_local();
     SocketAddress to(datagram.destination, destination_port, scoped ? datagram.ifindex : 0);
-    ControlBuffer<128> control;
+    ControlBuffer<160> control;
     iovec data{const_cast<uint8_t*>(datagram.payload.data()), datagram.payload.size()};
     msghdr message{to.get(), to.size, &data, 1, &control};
     add_source(message, datagram.source, scoped ? datagram.ifindex : 0);
@@ -103,7 +111,14 @@ std::optional<WallTime> UdpSocket::send(const Datagram& datagram, uint16_t desti
     if (timestamp)
         ask_timestamp(message);
     std::optional<WallTime> left;
-    if (sendmsg(fd(), &message, 0) >= 0 && timestamp)
+    const size_t without_flow_label = message.msg_controllen;
+    if (v6 && datagram.flow_label != 0)
+        add_control(message, SOL_IPV6, flow_information, htonl(datagram.flow_label));
+    bool sent = sendmsg(fd(), &message, 0) >= 0;
+    // While another program holds an exclusive flow label, the kernel refuses all that were not leased.
+    if (!sent && errno == EINVAL && std::exchange(message.msg_controllen, without_flow_label) != without_flow_label)
+        sent = sendmsg(fd(), &message, 0) >= 0;
+    if (sent && timestamp)
         read_error_queue(fd(), [&](View, WallTime time) { left = time >= before ? time : left; });
     return left;
 }

@@ -17,6 +17,8 @@ struct Datagram {
     int ifindex = 0;
     uint8_t ttl = 255;
     uint8_t traffic_class = 0;
+    uint32_t flow_label = 0;
+    bool zero_checksum = false; ///< over IPv6; only a tap gets such a datagram
 };
 
 class DatagramSource {
@@ -35,8 +37,8 @@ protected:
 
 class UdpSocket final : public DatagramSource {
 public:
-    /// Port 0 takes a free one. Throws Failure.
-    explicit UdpSocket(uint16_t port);
+    /// Port 0 takes a free one. Throws Failure, which names `setting` as the way to choose another.
+    explicit UdpSocket(uint16_t port, std::string_view setting = "reflect-port");
     /// Listens in a VRF, on the port of a socket that listens in the default one. Throws Failure.
     UdpSocket(const UdpSocket& beside, host::Vrf vrf);
 
@@ -50,15 +52,15 @@ public:
 
 private:
     UdpSocket();
-    void listen(uint16_t port);
+    void listen(uint16_t port, std::string_view setting);
 
     Fd fd_;
     bool v6_ = true;
     uint16_t port_ = 0;
     uint32_t drops_ = 0;
-    size_t octets_read_ = 0; ///< since the last look at the drops
-    std::unique_ptr<ReceiveBatch> batch_{new ReceiveBatch};
-    std::array<Datagram, ReceiveBatch::capacity> datagrams_;
+    size_t octets_read_ = 0;              ///< since the last look at the drops
+    std::unique_ptr<ReceiveBatch> batch_; ///< none until needed, since eBPF leaves most sockets nothing to read
+    std::vector<Datagram> datagrams_;
 };
 
 } // namespace srpmd::datapath

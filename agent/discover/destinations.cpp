@@ -17,11 +17,8 @@ forwarding::Target to_last_node(forwarding::Target target) {
     return target;
 }
 
-forwarding::Target brisk(forwarding::Target target) {
-    const auto probing = std::make_shared<config::Probing>(*target.probing);
-    probing->interval = probe_interval;
-    target.probing = probing;
-    return target;
+forwarding::Target brisk(const forwarding::Target& target) {
+    return target.with([](config::Probing& probing) { probing.interval = probe_interval; });
 }
 
 } // namespace

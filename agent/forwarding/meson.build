@@ -1,3 +1,3 @@
 uses = ['config', 'host']
 libraries = []
-sources = ['forwarding.cpp', 'resolver.cpp', 'target.cpp']
+sources = ['forwarding.cpp', 'resolver.cpp', 'steps.cpp', 'target.cpp']

@@ -44,7 +44,7 @@ private:
 };
 
 OrReason<std::vector<ResolvedPath>> Resolver::paths() {
-    const auto vrf = origin_.vrf ? *origin_.vrf : find_vrf();
+    const auto vrf = target_.vrf ? *target_.vrf : find_vrf();
     if (!vrf)
         return make_unexpected(vrf.error());
     vrf_ = *vrf;
@@ -130,7 +130,8 @@ OrReason<stamp::Encapsulation> Resolver::datagram(int ifindex) {
                                                                           : target_.endpoint,
                                 .source_port = origin_.port,
                                 .destination_port = loops_back() ? origin_.port : probing_.reflector_port,
-                                .dscp = probing_.dscp};
+                                .dscp = probing_.dscp,
+                                .hop_limit = target_.hop_limit};
 }
 
 /// As the headend builds it, before it looks up the first SID.

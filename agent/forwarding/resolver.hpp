@@ -27,8 +27,7 @@ struct ResolvedPath {
 struct Origin {
     std::span<const Address> sources; ///< at most one a family
     uint16_t port = 0;
-    std::optional<host::Vrf> vrf; ///< else the target decides
-    bool prefers_kernel = false;  ///< which holds a packet while it resolves the neighbor
+    bool prefers_kernel = false; ///< which holds a packet while it resolves the neighbor
 };
 
 /// One resolved path for all flows, or one for each; else why there is none.

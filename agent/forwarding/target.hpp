@@ -16,7 +16,18 @@ struct Target {
     std::optional<Address> source;
     config::Shared<config::Probing> probing;
     config::Steering steering;
+    std::optional<int> vrf; ///< the index of its device; else the rest decides
+    uint8_t hop_limit = UINT8_MAX;
 
+    /// A copy whose probing settings were changed by `change`.
+    template <std::invocable<config::Probing&> Change>
+    Target with(Change&& change) const {
+        const auto changed = std::make_shared<config::Probing>(*probing);
+        change(*changed);
+        Target copy = *this;
+        copy.probing = changed;
+        return copy;
+    }
     bool is_link() const { return segments.empty() && !interface.empty(); }
     /// The probes go to 127/8, because there is no endpoint or to vary the flow (RFC 9503 appendix A).
     bool hides_endpoint() const;

@@ -42,6 +42,8 @@ bool ClockModel::observe(const Discipline& discipline) {
     // When the operator knows better than the kernel, the kernel's estimate is of no use.
     if (discipline.synchronized || !next.synchronized)
         next.error = coarse(discipline.error);
+    else
+        next.vouched = true;
     return std::exchange(clock_, next) != next;
 }
 

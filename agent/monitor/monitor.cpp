@@ -65,6 +65,7 @@ struct Monitor::Session final : probe::Prober::Client {
         monitor.route_.add(index, outcome, time);
         monitor.schedule();
     }
+    uint32_t liveness_multiplier() const override { return settings->liveness_multiplier; }
     void resolution_changed() override {
         warn_if_down();
         monitor.owner_.resolution_changed();
@@ -161,9 +162,15 @@ void Monitor::rolled_up(const stamp::Measurement& measurement) {
 
 void Monitor::liveness_changed(size_t list, bool up, std::string_view reason) {
     const Session& session = *sessions_[list];
-    if (!up && session.id != 0 && !session.report().resolved)
-        reason = session.report().down_reason;
-    pipeline_.sink_->write(telemetry::liveness(pipeline_.time_of_day(), session.subject(), up, reason));
+    const probe::Prober::Report report = session.report();
+    const stamp::Cause cause = route_.cause(list);
+    const probe::Finding* const finding =
+        report.finding && report.finding->cause == cause ? report.finding.get() : nullptr;
+    const std::string explanation = finding && cause == stamp::Cause::no_reflector ? finding->explanation()
+                                    : !up && !report.resolved                      ? report.down_reason
+                                                                                   : std::string(reason);
+    pipeline_.sink_->write(telemetry::liveness(pipeline_.time_of_day(), session.subject(), up, explanation, cause,
+                                               finding ? finding->failed_segment : Segments()));
 }
 
 void Monitor::report_advertisement(damping::Reason reason) const {
@@ -183,8 +190,10 @@ void Monitor::report_withdrawal(std::string_view reason) const {
 
 SessionStatus Monitor::status(size_t list, Time time) const {
     const Session& session = *sessions_[list];
-    SessionStatus status{
-        .liveness = route_.liveness(list), .advertised = route_.advertised(list), .hold = route_.hold(list, time)};
+    SessionStatus status{.liveness = route_.liveness(list),
+                         .cause = route_.cause(list),
+                         .advertised = route_.advertised(list),
+                         .hold = route_.hold(list, time)};
     if (const stamp::Measurement* const window = route_.last_window(list))
         status.measured = *window;
     if (session.starved)
@@ -193,11 +202,10 @@ SessionStatus Monitor::status(size_t list, Time time) const {
         return status;
     const probe::Prober::Report report = session.report();
     status.down_reason = report.down_reason;
-    if (const auto silent = stamp::Discard::no_reflector; status.down_reason.empty() && report.totals.received == 0 &&
-                                                          report.totals.discarded[static_cast<size_t>(silent)] > 0)
-        status.down_reason = stamp::describe(silent).explanation;
+    status.finding = report.finding;
     status.interval = report.interval;
     status.totals = report.totals;
+    status.doubts = report.doubts;
     if (report.answers)
         status.answers = *report.answers;
     return status;

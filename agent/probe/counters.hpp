@@ -25,6 +25,7 @@ struct ProberCounters {
     double stretch = 1;          ///< by how much the intervals exceed their settings
     uint64_t events_dropped = 0; ///< by a full ring buffer or socket
     uint64_t skipped = 0;        ///< probes that were not sent because their send time had passed
+    uint64_t diagnostic = 0;     ///< probes that were sent to find out why a list is silent
     Duration worst_lateness{};   ///< of a probe that was sent
 };
 

@@ -1,3 +1,4 @@
-uses = ['wire', 'stamp', 'bpf', 'os', 'host', 'forwarding', 'datapath']
+uses = ['wire', 'stamp', 'bpf', 'os', 'config', 'host', 'forwarding', 'datapath']
 libraries = []
-sources = ['prober.cpp', 'replies.cpp', 'session.cpp']
+sources = ['checks.cpp', 'diagnosis.cpp', 'finding.cpp', 'prober.cpp', 'reflectors.cpp', 'replies.cpp',
+  'reply_ports.cpp', 'results.cpp', 'sending.cpp', 'session.cpp']

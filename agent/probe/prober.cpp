@@ -1,10 +1,7 @@
 #include "agent/probe/prober.hpp"
 
 #include "agent/os/log.hpp"
-#include "agent/probe/replies.hpp"
-#include "agent/probe/session.hpp"
-
-#include <queue>
+#include "agent/probe/state.hpp"
 
 namespace srpmd::probe {
 namespace {
@@ -23,19 +20,8 @@ constexpr size_t batch = 64;
 constexpr Duration review_period = 3s;
 constexpr uint64_t enough_missed = 100;
 constexpr Duration settling_time = 100ms;
-/// The octets of the probes that wait for their next hop to be resolved.
-constexpr size_t most_held = 1 << 20;
-
-Discard discard_for(int error) {
-    switch (error) {
-    case EMSGSIZE: return Discard::too_big;
-    case ENETUNREACH:
-    case EHOSTUNREACH:
-    case ENETDOWN:
-    case ENXIO: return Discard::no_route;
-    default: return Discard::send_failed;
-    }
-}
+/// A list that replaces another within this time knows that their reflector once answered.
+constexpr Duration reflector_memory = 1min;
 
 void log_path(const forwarding::Target& target, const forwarding::ResolvedPath& path, const host::Network& network) {
     const host::Interface* const interface = network.find(path.next_hop.ifindex);
@@ -48,78 +34,62 @@ void log_path(const forwarding::Target& target, const forwarding::ResolvedPath& 
                interface ? interface->name : "lo", path.next_hop.via.str());
 }
 
-uint64_t random_seed() {
-    std::random_device device;
-    return uint64_t{device()} << 32 | device();
-}
-
 } // namespace
 
-struct Prober::State {
-    State(Loop& event_loop, host::Network& host_network, host::Clock& host_clock, datapath::Datapath* hooks)
-        : loop(event_loop),
-          network(host_network),
-          clock(host_clock),
-          datapath(hooks),
-          timer(loop, [this] { tick(); }),
-          resolver(loop, [this] { resolve_some(); }),
-          network_changes(network.subscribe([this] { resolve_all(); })),
-          clock_changes(clock.subscribe([this] { sender.set_clock(clock.get(), now()); })) {
-        sender.set_clock(clock.get(), Time());
+Prober::Id Prober::State::open(Client& client, bool is_check) {
+    const forwarding::Target target = client.target();
+    const Id id = sender.open(session_options(target));
+    if (id == 0)
+        return 0;
+    const bool loops_back = target.probing->mode == config::Mode::loopback;
+    sessions.resize(std::max<size_t>(sessions.size(), id + 1));
+    sessions[id] = std::make_unique<Session>(
+        Session{.client = &client,
+                .send_time = never,
+                .wake = never,
+                .interval = target.probing->interval,
+                .flows = target.probing->ecmp_sweep,
+                .is_link = target.is_link(),
+                .loops_back = loops_back,
+                .is_check = is_check,
+                .watches_reflector = client.liveness_multiplier() > 0 && !target.segments.empty() && !loops_back});
+    resolve(id);
+    return id;
+}
+
+void Prober::State::close(Id id) {
+    const std::unique_ptr<Session> session = std::move(sessions[id]);
+    if (session->binding)
+        Reflectors::unbind(*session->binding, !session->is_check);
+    if (session->claims_ports)
+        replies->ports().release(session->port, session->flows);
+    std::erase_if(held, [id](const Held& each) { return each.id == id; });
+    sender.close(id);
+}
+
+bool Prober::State::open_ports(Session& session, const config::Probing& probing) try {
+    // A stateful reflector may tell sessions apart by their ports alone, and must not count a check as a list's probe.
+    if (probing.source_port == 0) {
+        session.port = replies->ports().automatic(session.flows, session.is_check && probing.stateful_reflector);
+    } else {
+        replies->ports().claim(probing.source_port, session.flows);
+        session.port = probing.source_port;
+        session.claims_ports = true;
     }
+    return true;
+} catch (const Failure& failure) {
+    session.refusal = Discard::send_failed;
+    session.down_reason = failure.what();
+    return false;
+}
 
-    void resolve(Id id);
-    void resolve_all();
-    void resolve_some();
-    void tick();
-    void serve_batch(Time due, bool may_expire);
-    void serve(Id id, Time due, bool may_expire);
-    void send(Id id);
-    template <std::invocable<std::span<uint8_t>> Fill>
-    void transmit(Id id, uint32_t sequence, Fill&& fill_payload);
-    void release_held();
-    void refused(uint64_t tag, int error);
-    void complete(Id id, stamp::Outcome outcome);
-    void schedule(Id id);
-    void review();
-
-    Loop& loop;
-    host::Network& network;
-    host::Clock& clock;
-    datapath::Datapath* datapath;
-    std::vector<Address> sources;
-    stamp::Sender sender{random_seed()};
-    std::optional<datapath::Transmitter> transmitter;
-    std::optional<Replies> replies;
-    std::vector<std::unique_ptr<Session>> sessions; ///< by Id, which is the SSID
-    struct Held {
-        Id id;
-        uint32_t sequence;
-        Bytes payload;
-    };
-    std::vector<Held> held; ///< probes whose next hop is being resolved
-    size_t held_size = 0;
-    Time held_reviewed;
-    Scheduler scheduler;
-    std::priority_queue<std::pair<Time, Id>, std::vector<std::pair<Time, Id>>, std::greater<>> timer_queue;
-    Timer timer;
-    Timer resolver;
-    size_t resolve_next = 0;
-    size_t resolve_left = 0;
-    Time time;             ///< of the work in hand
-    Time expected = never; ///< when the next tick should come
-    Time resumed;          ///< when the last stall ended
-    Time joined;           ///< when the last session was opened
-    double announced_stretch = 1;
-    ProberCounters counters;
-    struct {
-        Time since = now();
-        uint64_t taken = 0;
-        uint64_t missed = 0;
-        double stretch = 1;
-    } recent; ///< since the last review
-    std::shared_ptr<void> network_changes, clock_changes;
-};
+void Prober::State::bind(Session& session, const Reflector::Key& key, const Reflector::Origin& origin) {
+    Reflector::Binding* const former = std::exchange(session.binding, &reflectors.bind(key, origin, !session.is_check));
+    if (former)
+        Reflectors::unbind(*former, !session.is_check);
+    if (former != session.binding)
+        session.diagnosis.reset();
+}
 
 void Prober::State::resolve(Id id) {
     Session& session = *sessions[id];
@@ -127,12 +97,19 @@ void Prober::State::resolve(Id id) {
     session.down_reason.clear();
     session.refusal = Discard::none;
     const forwarding::Target target = session.client->target();
-    const auto paths = forwarding::resolve(network, target, {sources, replies->port()});
+    if (session.port == 0 && !open_ports(session, *target.probing))
+        return;
+    const auto paths = forwarding::resolve(network, target, {sources, session.port});
     if (!paths) {
         session.refusal = Discard::no_route;
         session.down_reason = paths.error();
         return;
     }
+    bind(session,
+         {session.binding ? session.binding->reflector->key().address : target.endpoint,
+          session.loops_back ? uint16_t{0} : target.probing->reflector_port, paths->front().vrf},
+         {paths->front().encapsulation.source, session.port, session.flows, digest_of(target)});
+    session.has_outer_header = paths->front().encapsulation.outer_source.has_value();
     size_t header_size = 0;
     for (const forwarding::ResolvedPath& path : *paths)
         header_size = std::max(header_size, stamp::Headers(path.encapsulation, 0).size());
@@ -172,7 +149,7 @@ void Prober::State::resolve_some() {
         resolve(id);
         if (session.down_reason == before)
             continue;
-        if (session.refusal != Discard::none && session.probes_left > 1)
+        if (session.refusal != Discard::none && session.probes_left > 1 && !session.is_check)
             send(id); // its outcome takes the old values out now, not an interval later
         session.client->resolution_changed();
     }
@@ -189,12 +166,17 @@ void Prober::State::tick() {
     const bool may_expire = replies->read();
     for (size_t count = 0; count < slice && !timer_queue.empty() && timer_queue.top().first <= due; count += batch)
         serve_batch(due, may_expire);
+    if (may_expire)
+        ask_overdue_reflectors(due);
+    checks.advance(due);
+    transmitter->flush();
     review();
 
     const bool busy =
         scheduler.wanted_rate() / scheduler.stretch() * seconds(std::max(scheduler.spacing(), longest_nap)) >= 1;
     replies->set_wakeups(!busy);
-    expected = timer_queue.empty() ? never : timer_queue.top().first;
+    expected = std::min(
+        {timer_queue.empty() ? never : timer_queue.top().first, checks.deadline(due), reflectors.next_overdue()});
     if (expected <= due || !may_expire)
         expected = now();
     else if (expected != never)
@@ -215,8 +197,7 @@ void Prober::State::serve_batch(Time due, bool may_expire) {
 
 void Prober::State::serve(Id id, Time due, bool may_expire) {
     Session& session = *sessions[id];
-    while (const auto outcome = may_expire ? sender.expire(id, due) : std::nullopt)
-        complete(id, *outcome);
+    const Time awaited = may_expire ? expire(id, due) : due;
     if (session.send_time <= due) {
         const Duration late = due - session.send_time;
         const uint64_t passed = late / scheduler.stretched(session.interval);
@@ -227,12 +208,15 @@ void Prober::State::serve(Id id, Time due, bool may_expire) {
             counters.worst_lateness = std::max(counters.worst_lateness, late);
             recent.missed += passed;
             ++recent.taken;
-            send(id);
+            if (!scheduler.repay())
+                send(id);
         }
         session.send_time =
             session.probes_left == 0 ? never : scheduler.send_time(session.interval, session.phase, due + 1ns);
     }
-    session.wake = std::max(std::min(session.send_time, sender.session(id).deadline()), due + 1ns);
+    const Time times_out = awaited == never ? sender.session(id).deadline()
+                                            : std::min(awaited, due + sender.session(id).options().timeout);
+    session.wake = std::max(std::min(session.send_time, times_out), due + 1ns);
     schedule(id);
 }
 
@@ -241,90 +225,16 @@ void Prober::State::schedule(Id id) {
         timer_queue.emplace(sessions[id]->wake, id);
 }
 
-void Prober::State::send(Id id) {
-    Session& session = *sessions[id];
-    const uint32_t sequence = session.sequence++;
-    --session.probes_left;
-    if (session.refusal != Discard::none)
-        return complete(id, sender.session(id).give_up(sender.send(id, time, {}), session.refusal));
-
-    const forwarding::ResolvedNextHop& next_hop = session.template_for(sequence).next_hop;
-    if (!next_hop.routed_from)
-        network.keep_resolved(next_hop.ifindex, next_hop.via);
-    if (next_hop.ready)
-        return transmit(id, sequence, [&](std::span<uint8_t> payload) { sender.send(id, time, payload); });
-
-    // If it never leaves, its expiry will tell whether the neighbor is to blame.
-    if (held_size + session.payload_size > most_held && time >= held_reviewed + 1s)
-        release_held();
-    if (held_size + session.payload_size > most_held) {
-        sender.send(id, time, {});
-        return;
-    }
-    held_size += session.payload_size;
-    sender.send(id, time, held.emplace_back(id, sequence, Bytes(session.payload_size)).payload);
-}
-
-template <std::invocable<std::span<uint8_t>> Fill>
-void Prober::State::transmit(Id id, uint32_t sequence, Fill&& fill_payload) {
-    const Session& session = *sessions[id];
-    const auto& [headers, next_hop] = session.template_for(sequence);
-    const auto packet = transmitter->add(headers, session.payload_size, next_hop,
-                                         sender.session(id).needs_socket_stamp(), uint64_t{id} << 32 | sequence);
-    fill_payload(packet.subspan(headers.size()));
-    headers.write(packet, session.flows > 1 ? stamp::flow_of(sequence, session.flows) + 1 : 0);
-}
-
-/// Sends those whose next hop is known by now, and forgets those that have expired.
-void Prober::State::release_held() {
-    held_reviewed = time;
-    held_size = 0;
-    for (Held& each : std::exchange(held, {})) {
-        const Session& session = *sessions[each.id];
-        const stamp::Session::Probe* const probe = sender.session(each.id).find(each.sequence);
-        if (!probe || probe->state != stamp::Session::Probe::State::outstanding || session.refusal != Discard::none ||
-            each.payload.size() != session.payload_size)
-            continue;
-        if (session.template_for(each.sequence).next_hop.ready) {
-            transmit(each.id, each.sequence, [&](auto payload) { std::ranges::copy(each.payload, payload.begin()); });
-        } else {
-            held_size += each.payload.size();
-            held.push_back(std::move(each));
-        }
-    }
-    if (transmitter)
-        transmitter->flush();
-}
-
-void Prober::State::refused(uint64_t tag, int error) {
-    // The interface's queue is full, and drops traffic too. The probe was stamped before it, and will be found lost.
-    if (error == ENOBUFS)
-        return;
-    const auto id = static_cast<Id>(tag >> 32);
-    stamp::Session& probes = sender.session(id);
-    if (discard_for(error) == Discard::send_failed)
-        log::warning("cannot send a probe to {}: {}", sessions[id]->client->target().endpoint.str(), error_text(error));
-    complete(id, probes.give_up(*probes.find(static_cast<uint32_t>(tag)), discard_for(error)));
-}
-
-void Prober::State::complete(Id id, stamp::Outcome outcome) {
-    if (id == 0)
-        return counters.totals.add(outcome);
-    Session& session = *sessions[id];
-    session.judge(outcome, network, time);
-    if (outcome.reason == Discard::too_big)
-        sender.session(id).restart_forward_count();
-    counters.totals.add(outcome);
-    session.totals.add(outcome);
-    session.client->completed(outcome, time);
-}
-
 void Prober::State::review() {
     if (time - joined > settling_time && std::abs(scheduler.stretch() / announced_stretch - 1) > 0.01) {
         announced_stretch = scheduler.stretch();
         if (announced_stretch > 1)
             log::warning("{:.0f} probes a second exceed max-probe-rate: intervals are stretched {:.2f} times",
                          scheduler.wanted_rate(), announced_stretch);
+    }
+    if (time - purged > reflector_memory) {
+        purged = time;
+        reflectors.purge();
     }
     if (time - recent.since < review_period)
         return;
@@ -348,11 +258,10 @@ void Prober::start() {
     if (state.replies)
         return;
     state.transmitter.emplace([&state](uint64_t tag, int error) { state.refused(tag, error); });
-    const auto result = [&state](stamp::Sender::Result& completed) {
-        state.complete(completed.ssid, completed.outcome);
-    };
     state.replies.emplace(state.loop, state.network, state.clock, state.datapath, *state.transmitter, state.sender,
-                          Replies::Handlers{result, [&state] { state.tick(); }});
+                          Replies::Handlers{[&state](const auto& result) { state.received(result); },
+                                            [&state](auto probe, const auto& error) { state.bounced(probe, error); },
+                                            [&state] { state.tick(); }});
 }
 
 void Prober::configure(const std::vector<Address>& sources, uint32_t max_rate) {
@@ -363,29 +272,20 @@ void Prober::configure(const std::vector<Address>& sources, uint32_t max_rate) {
 
 Prober::Id Prober::open(Client& client) {
     State& state = *state_;
-    const forwarding::Target target = client.target();
-    const Id id = state.sender.open(session_options(target));
+    Id id = state.open(client, false);
+    if (id == 0) {
+        state.checks.give_way();
+        id = state.open(client, false);
+    }
     if (id == 0)
         return 0;
-    state.sessions.resize(std::max<size_t>(state.sessions.size(), id + 1));
-    const Time start = now();
-    const Duration interval = target.probing->interval;
-    const Scheduler::Phase phase = state.scheduler.join(interval, start);
-    const Time first = state.scheduler.send_time(interval, phase, start);
-    const bool reflector_given = target.steering.endpoint == config::Steering::given;
-    state.sessions[id] = std::make_unique<Session>(Session{.client = &client,
-                                                           .send_time = first,
-                                                           .wake = first,
-                                                           .interval = interval,
-                                                           .phase = phase,
-                                                           .flows = target.probing->ecmp_sweep,
-                                                           .is_link = target.is_link(),
-                                                           .reflector_known = reflector_given ? Time::min() : never});
+    Session& session = *state.sessions[id];
+    state.joined = now();
+    session.phase = state.scheduler.join(session.interval, state.joined);
+    session.send_time = session.wake = state.scheduler.send_time(session.interval, session.phase, state.joined);
     ++state.counters.sessions;
-    state.resolve(id);
     state.schedule(id);
-    state.joined = start;
-    state.timer.no_later_than(first);
+    state.timer.no_later_than(session.wake);
     return id;
 }
 
@@ -395,16 +295,19 @@ void Prober::stop_after(Id id, uint64_t probes) {
 
 void Prober::close(Id id) {
     state_->scheduler.leave(state_->sessions[id]->interval);
-    state_->sessions[id].reset();
-    std::erase_if(state_->held, [id](const State::Held& each) { return each.id == id; });
-    state_->sender.close(id);
+    state_->close(id);
     --state_->counters.sessions;
 }
 
 Prober::Report Prober::report(Id id) const {
     const Session& session = *state_->sessions[id];
-    return {session.refusal != Discard::no_route, session.down_reason, state_->scheduler.stretched(session.interval),
-            session.totals, state_->sender.session(id).answers()};
+    return {session.refusal != Discard::no_route,
+            session.down_reason,
+            state_->scheduler.stretched(session.interval),
+            session.totals,
+            state_->sender.session(id).answers(),
+            state_->sender.session(id).doubts(),
+            session.diagnosis ? session.diagnosis->finding() : nullptr};
 }
 
 stamp::Source Prober::timestamps() const {

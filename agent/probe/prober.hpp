@@ -4,7 +4,8 @@
 #include "agent/forwarding/target.hpp"
 #include "agent/host/network.hpp"
 #include "agent/probe/counters.hpp"
-#include "stamp/sender_tlvs.hpp"
+#include "agent/probe/finding.hpp"
+#include "stamp/session.hpp"
 
 namespace srpmd::host {
 class Clock;
@@ -27,6 +28,11 @@ public:
         virtual void completed(const stamp::Outcome& outcome, Time now) = 0;
         /// What report() says of the first segment has changed.
         virtual void resolution_changed() = 0;
+        /// An ICMP error has quoted a probe in flight. The probe's outcome still follows.
+        virtual void bounced(uint32_t /*sequence*/, const stamp::IcmpError& /*error*/) {}
+        /// So many lost probes in a row need a cause, and the last waits for it for up to a timeout. With 0, silence is
+        /// simply loss.
+        virtual uint32_t liveness_multiplier() const { return 0; }
 
     protected:
         ~Client() = default;
@@ -38,6 +44,8 @@ public:
         Duration interval;
         const Totals& totals;
         const stamp::Answers* answers;
+        const stamp::Doubts& doubts;
+        std::shared_ptr<const Finding> finding; ///< why it is silent; null if it is not, or not for long
     };
 
     using Id = uint16_t;

@@ -3,10 +3,9 @@
 
 #include "agent/datapath/datapath.hpp"
 #include "agent/datapath/transmitter.hpp"
-#include "agent/datapath/udp_socket.hpp"
+#include "agent/probe/reply_ports.hpp"
+#include "stamp/icmp.hpp"
 #include "stamp/sender.hpp"
-
-#include <list>
 
 namespace srpmd::probe {
 
@@ -14,6 +13,7 @@ class Replies final : bpf::Programs::Listener {
 public:
     struct Handlers {
         std::function<void(stamp::Sender::Result&)> result;
+        std::function<void(stamp::Sender::InFlight, const stamp::IcmpError&)> bounced;
         /// Something waits for read().
         Callback readable;
     };
@@ -22,7 +22,7 @@ public:
     Replies(Loop& loop, host::Network& network, host::Clock& clock, datapath::Datapath* datapath,
             datapath::Transmitter& transmitter, stamp::Sender& sender, Handlers handlers);
 
-    uint16_t port() const { return socket_->port(); }
+    ReplyPorts& ports() { return ports_; }
     /// Makes ready for the replies to probes that take this path.
     void expect(const forwarding::ResolvedPath& path, size_t payload_size);
     /// Whether to say when something is readable. A busy prober reads at its own pace instead.
@@ -34,36 +34,30 @@ public:
     uint64_t overflows() const { return overflows_; }
 
 private:
-    struct Input {
-        std::shared_ptr<datapath::DatagramSource> source;
-        bool is_tap = false;
-        Time last_needed = Time::min(); ///< when a tap last brought a reply that the socket had not
+    struct IcmpSocket {
+        Fd fd;
+        bool waits = false;
         std::optional<Watch> watch;
     };
 
-    void add(std::shared_ptr<datapath::DatagramSource> source, bool is_tap);
-    bool read(Input& input, Time start);
+    void watch(IcmpSocket& socket, bool v6);
+    bool read(ReplyPorts::Input& input, Time start);
     void note_tx_timestamp(View payload, Time time) override;
-    void arrived(View payload, Time time, const Address& sender, int ifindex) override;
+    void arrived(View payload, Time time, const Address& sender, int ifindex, bool zero_checksum) override;
     void note_rx_timestamp(View payload, Time time, bool delivery_due) override;
-    void read_too_big();
+    void read_icmp(const Fd& socket);
     void overflowed(uint64_t count);
 
     Loop& loop_;
-    host::Network& network_;
     host::Clock& clock_;
     datapath::Datapath* datapath_;
     datapath::Transmitter& transmitter_;
     stamp::Sender& sender_;
     Handlers handlers_;
-    std::shared_ptr<datapath::UdpSocket> socket_ = std::make_shared<datapath::UdpSocket>(0);
-    std::list<Input> inputs_; ///< the sockets, then the taps
-    std::set<host::Vrf> vrfs_{network_.own_vrf()};
-    std::array<bool, 2> tapped_{}; ///< IPv4 and IPv6
+    ReplyPorts ports_;
     bool wakeups_ = false;
-    Fd too_big_; ///< receives ICMPv6 Packet Too Big
-    bool too_big_waits_ = false;
-    std::optional<Watch> ring_watch_, too_big_watch_;
+    std::array<IcmpSocket, 2> icmp_; ///< IPv4 and IPv6
+    std::optional<Watch> ring_watch_, ports_watch_;
     uint64_t overflows_ = 0;
 };
 

@@ -64,7 +64,25 @@ public:
         return from + (ahead < 0ns ? ahead + period : ahead);
     }
 
+    /// When a probe of a diagnosis may be sent. They add at most 15% to the rate, or a few dozen a second to a low one.
+    Time next_extra(Time now) const { return std::max(now, extra_paid_ - scaled(1s, extra_burst() / extra_rate())); }
+    void take_extra(Time now) {
+        extra_paid_ = std::max(extra_paid_, now) + scaled(1s, 1 / extra_rate());
+        const double spare = std::max(0.0, limit_ - wanted_rate());
+        owed_ += std::max(0.0, 1 - spare / extra_rate());
+    }
+    /// True if a session must pass over its send time, since an extra probe has taken its place under the limit.
+    bool repay() {
+        if (owed_ < 1)
+            return false;
+        --owed_;
+        return true;
+    }
+
 private:
+    double extra_rate() const { return std::min(std::max(0.15 * wanted_rate(), 30.0), 0.15 * limit_); }
+    double extra_burst() const { return std::min(std::max(extra_rate() / 20, 32.0), limit_ / 4); }
+
     static Duration scaled(Duration duration, double factor) {
         return Duration(static_cast<int64_t>(static_cast<double>(duration.count()) * factor));
     }
@@ -75,6 +93,8 @@ private:
     uint64_t crowded_ = 0;
     double rate_ = 0;
     double limit_ = INFINITY;
+    Time extra_paid_; ///< until when the extra probes so far have used up their rate
+    double owed_ = 0;
 };
 
 } // namespace srpmd::probe

@@ -17,19 +17,20 @@ bool came_over(const host::Network& network, int link, int ifindex) {
     return false;
 }
 
+void discard(stamp::Outcome& outcome, Discard reason) {
+    outcome = {ProbeResult::unknown, reason, outcome.sequence, outcome.sent};
+}
+
 } // namespace
 
 void Session::judge(stamp::Outcome& outcome, host::Network& network, Time now) {
     const uint32_t flow = stamp::flow_of(outcome.sequence, flows);
-    const auto discard = [&](Discard reason) {
-        outcome = {ProbeResult::unknown, reason, outcome.sequence, outcome.sent};
-    };
     if (outcome.result == ProbeResult::answered) {
         if (is_link && !outcome.same_link_confirmed &&
             (templates.empty() || !came_over(network, templates.front().next_hop.ifindex, outcome.ifindex)))
-            return discard(Discard::wrong_interface);
-        reflector_known = std::min(reflector_known, outcome.sent);
+            return discard(outcome, Discard::wrong_interface);
         narrow_flows.reset(flow);
+        decapsulated_by_reflector = has_outer_header && outcome.arrival_ttl == UINT8_MAX;
     } else if (outcome.reason == Discard::too_big && refusal == Discard::none) {
         if (std::exchange(too_big_until, now + std::max(too_big_memory, 10 * interval)) < now)
             narrow_flows.set();
@@ -42,11 +43,56 @@ void Session::judge(stamp::Outcome& outcome, host::Network& network, Time now) {
         else if (neighbor.failed)
             outcome = {ProbeResult::lost, Discard::none, outcome.sequence, outcome.sent};
     } else if (outcome.result == ProbeResult::lost && outcome.sent < too_big_until && narrow_flows[flow]) {
-        discard(Discard::too_big);
+        discard(outcome, Discard::too_big);
     }
-    // Silence is not loss while it is only our guess that a reflector is there.
-    if (outcome.result == ProbeResult::lost && outcome.sent < reflector_known)
-        discard(Discard::no_reflector);
+}
+
+bool Session::is_refusal(const stamp::IcmpError& error) const {
+    if (!binding)
+        return false;
+    const Reflector& reflector = *binding->reflector;
+    // A firewall on the way may also say Port Unreachable, from its own address.
+    if (error.kind == stamp::IcmpError::port_unreachable)
+        return error.source == reflector.key().address || error.source == client->target().endpoint;
+    // Without srpmd, a service SID hands the probe to a table that may have no route for it. Those errors use up the
+    // host's ICMP rate, so that no Port Unreachable gets through.
+    return decapsulated_by_reflector && error.bare && error.kind == stamp::IcmpError::unreachable &&
+           reflector.heard() - 2 * std::max(interval, client->target().probing->timeout) <= newest_reply;
+}
+
+uint32_t Session::misses_allowed() const {
+    const uint32_t multiplier = client->liveness_multiplier();
+    return first_reply == never ? std::min(multiplier, 1U) : multiplier;
+}
+
+void Session::judge_silence(stamp::Outcome& outcome) {
+    // A late reply also shows that there is a reflector, so the diagnosis starts again.
+    if (outcome.reason == Discard::late && first_reply == never)
+        diagnosis.reset();
+    if (outcome.has_reply() || outcome.reason == Discard::late)
+        first_reply = std::min(first_reply, outcome.sent);
+    if (outcome.has_reply() || refusal != Discard::none) {
+        if (outcome.sent >= newest_reply)
+            misses = 0;
+        if (misses == 0)
+            diagnosis.reset();
+        newest_reply = std::max(newest_reply, outcome.sent);
+    }
+    if (outcome.result != ProbeResult::lost || !binding || misses_allowed() == 0)
+        return;
+    if (outcome.sent > newest_reply && misses++ == 0)
+        silent_since = outcome.sent;
+    if (diagnosis && outcome.sent > newest_reply && misses >= misses_allowed())
+        diagnosis->adopt(outcome.sent);
+
+    const Finding* const finding = diagnosis ? diagnosis->finding().get() : nullptr;
+    const stamp::Cause cause = finding ? finding->cause : stamp::Cause::none;
+    // Silence is not loss until something shows that the probe could have been answered.
+    if (!stamp::is_diagnosed_loss(cause) && (cause == stamp::Cause::no_reflector || outcome.sent < first_reply ||
+                                             binding->reflector->was_absent(outcome.sent)))
+        discard(outcome, Discard::no_reflector);
+    outcome.cause = cause;
+    outcome.failed_step = finding ? finding->failed_step : 0;
 }
 
 stamp::SessionOptions session_options(const forwarding::Target& target) {
@@ -56,7 +102,9 @@ stamp::SessionOptions session_options(const forwarding::Target& target) {
                                   .reflector_format = probing.reflector_timestamp_format,
                                   .loopback = probing.mode == config::Mode::loopback,
                                   .stateful = probing.stateful_reflector,
-                                  .security = probing.security};
+                                  .accepts_zero_checksum = probing.accepts_zero_checksum,
+                                  .security = probing.security,
+                                  .flows = probing.ecmp_sweep};
     if (options.loopback)
         return options;
     options.request = {probing.tlvs, target.endpoint, probing.dscp, target.return_segments, target.is_link()};

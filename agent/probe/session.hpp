@@ -2,8 +2,7 @@
 #pragma once
 
 #include "agent/forwarding/resolver.hpp"
-#include "agent/probe/prober.hpp"
-#include "agent/probe/scheduler.hpp"
+#include "agent/probe/diagnosis.hpp"
 #include "stamp/session.hpp"
 
 #include <bitset>
@@ -22,6 +21,12 @@ struct Session {
     }
     /// Corrects an outcome by what only this host knows: its neighbors, its links, and the earlier outcomes.
     void judge(stamp::Outcome& outcome, host::Network& network, Time now);
+    /// Gives a loss its cause, or takes it back if no reflector could have answered.
+    void judge_silence(stamp::Outcome& outcome);
+    /// Whether this error shows that the probe got to the reflector's host, and found no reflector there.
+    bool is_refusal(const stamp::IcmpError& error) const;
+    /// How many probes in a row may go unanswered before the cause must be known; 0 if it never must.
+    uint32_t misses_allowed() const;
 
     Prober::Client* client;
     Time send_time;
@@ -35,8 +40,20 @@ struct Session {
     uint32_t flows = 1;
     stamp::Discard refusal = stamp::Discard::none;
     bool is_link = false;
+    bool loops_back = false;
+    bool is_check = false;     ///< of a diagnosis
+    bool claims_ports = false; ///< they are those of source-port
+    bool watches_reflector = false;
+    bool has_outer_header = false;
+    bool decapsulated_by_reflector = false; ///< the last reply showed that no router came after the last SID
+    uint16_t port = 0;                      ///< of the first flow; 0 while it cannot be opened
+    uint32_t misses = 0;                    ///< the probes since `newest_reply` that have timed out
+    Time silent_since;                      ///< when the first of them was sent
+    Time newest_reply = Time::min();        ///< when the newest probe was sent that had a reply, or could not be sent
+    Reflector::Binding* binding = nullptr;  ///< none until it has resolved
+    std::unique_ptr<Diagnosis> diagnosis;
     Totals totals;
-    Time reflector_known; ///< when the first probe left that could have been answered
+    Time first_reply = never; ///< when the first probe was sent that had one
     Time too_big_until;
     std::bitset<64> narrow_flows; ///< those that have had no reply since a Packet Too Big
     std::string down_reason;

@@ -94,9 +94,9 @@ bool Server::State::resolve_return_path(const stamp::ReturnPath& path) {
                                     .interface = path.same_link ? arrival->name : "",
                                     .source = path.source.is_loopback() ? std::nullopt : std::optional(path.source),
                                     .probing = std::make_shared<const config::Probing>(
-                                        config::Probing{.reflector_port = probe->source_port, .dscp = path.dscp})};
-    auto candidates =
-        forwarding::resolve(network, target, {.port = listener.socket->port(), .vrf = vrf, .prefers_kernel = true});
+                                        config::Probing{.reflector_port = probe->source_port, .dscp = path.dscp}),
+                                    .vrf = vrf};
+    auto candidates = forwarding::resolve(network, target, {.port = listener.socket->port(), .prefers_kernel = true});
     if (!candidates)
         return false;
     forwarding::ResolvedPath& first = candidates->front();
@@ -129,7 +129,8 @@ void Server::State::answer(datapath::UdpSocket& socket) {
                             .source = hidden ? Address::any(source.is_v6()) : source,
                             .destination = reply.path.destination,
                             .ifindex = probe->ifindex,
-                            .traffic_class = static_cast<uint8_t>(reply.path.dscp << 2)},
+                            .traffic_class = static_cast<uint8_t>(reply.path.dscp << 2),
+                            .flow_label = probe->flow_label},
                            probe->source_port, reply.follow_up);
     }
     if (left)
@@ -139,6 +140,7 @@ void Server::State::answer(datapath::UdpSocket& socket) {
 std::optional<WallTime> Server::State::send_on_return_path(Reflector::Reply& reply) {
     // Later TLVs may have changed these.
     resolved->encapsulation.dscp = reply.path.dscp;
+    resolved->encapsulation.flow_label = probe->flow_label;
     if (!reply.path.source.is_loopback())
         resolved->encapsulation.source = reply.path.source;
     const stamp::Headers headers(resolved->encapsulation, reply.payload.size());

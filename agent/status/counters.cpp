@@ -31,6 +31,7 @@ std::vector<Counter> counters_of(const Status& status, std::string_view name) {
     for (size_t reason = 1; reason < stamp::discard_names.size(); ++reason)
         part(stamp::discard_names[reason].name, prober.totals.discarded[reason],
              stamp::discard_names[reason].explanation);
+    add(total, "diagnosis_probes", prober.diagnostic, "Probes sent to find out why a list is silent");
     add(total, "probes_skipped", prober.skipped, "Probes not sent because their send time had passed");
     add(total, "probe_events_dropped", prober.events_dropped, "Timestamps and replies lost to a full ring or socket");
     add(gauge, "probe_stretch_ratio", prober.stretch, "Probe intervals over their settings; above 1 when overloaded");

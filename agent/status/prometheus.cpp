@@ -131,6 +131,16 @@ void write_sessions(Exposition& out, const std::string& scope, const std::vector
                return session.liveness == damping::Liveness::unknown ? Value()
                                                                      : session.liveness == damping::Liveness::up;
            });
+    out.family(Counter::gauge, scope + "_down_cause", "1 while it is down, with the cause and the segment that failed");
+    for (const Subject& subject : subjects) {
+        if (subject.session->liveness != damping::Liveness::down)
+            continue;
+        const stamp::Cause cause = subject.session->cause;
+        const std::vector<std::string> failed = segment_names(failed_segment(*subject.session));
+        out.sample(subject.labels, 1,
+                   label("cause", name(cause == stamp::Cause::none ? stamp::Cause::undiagnosed : cause)) + ',' +
+                       label("failed_segment", failed.empty() ? "" : failed.front()));
+    }
     family(Counter::total, "_probes_sent", "Probes whose result is known",
            [](const SessionStatus& session) -> Value { return session.totals.sent; });
     family(Counter::total, "_probes_received", "Probes that were answered",

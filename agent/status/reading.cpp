@@ -1,6 +1,7 @@
 #include "agent/status/reading.hpp"
 
 #include "agent/damping/rollup.hpp"
+#include "agent/status/table.hpp"
 
 #include <algorithm>
 #include <fmt/format.h>
@@ -126,19 +127,33 @@ std::vector<std::string_view> anomalies(const bgpls::Metrics& metrics) {
     return names;
 }
 
+Segments failed_segment(const SessionStatus& session) {
+    return session.cause == stamp::Cause::segment_list && session.finding ? session.finding->failed_segment
+                                                                          : Segments();
+}
+
 std::string why_unmeasured(const SessionStatus& session) {
     if (!session.down_reason.empty())
         return session.down_reason;
+    // Replies that fail authentication or come too late are the better explanation.
+    for (const stamp::Discard reason : {stamp::Discard::bad_hmac, stamp::Discard::late})
+        if (session.finding && session.measured &&
+            session.measured->discarded[static_cast<size_t>(reason)] > session.measured->sent / 2)
+            return std::string(describe(reason).explanation);
+    if (session.finding && session.finding->cause == session.cause)
+        return fmt::format("{}: {}", name(session.cause), session.finding->explanation());
     if (measured(session).round_trip.delay_us)
         return {};
-    const auto judge = [](const auto& counts) -> std::string {
+    const auto judge = [&](const auto& counts) -> std::string {
         const stamp::DiscardCounts& discarded = counts.discarded;
         // An unmatched packet now and then does not explain a silence.
         const auto most = std::ranges::max_element(discarded);
-        if (most != discarded.end() && *most >= counts.lost / 2)
-            return std::string(stamp::discard_names[most - discarded.begin()].explanation);
-        if (counts.lost > 0)
-            return "no reply; check the segments, the reflector and the way back";
+        const bool explains = most != discarded.end() && *most >= counts.lost / 2;
+        const auto reason = static_cast<stamp::Discard>(explains ? most - discarded.begin() : 0);
+        if (explains && (reason != stamp::Discard::no_reflector || !session.finding))
+            return std::string(describe(reason).explanation);
+        if (explains || counts.lost > 0)
+            return session.finding ? session.finding->explanation() : "no reply, and not yet enough to count as down";
         return "no probe was due in the last window";
     };
     if (session.measured)
@@ -147,8 +162,21 @@ std::string why_unmeasured(const SessionStatus& session) {
                                                                    : "the first window is still open";
 }
 
-std::string_view why_no_forward_delay(const SessionStatus& session, const config::Settings& settings,
-                                      const stamp::Clock& clock) {
+std::string explain_clock_error(const stamp::Doubts& doubts) {
+    if (doubts.clock_error_us == 0)
+        return {};
+    return fmt::format("the clocks' Error Estimate of {} is too large beside this delay; synchronize them more closely",
+                       format_delay(doubts.clock_error_us));
+}
+
+std::string_view why_no_forward_loss(const stamp::Doubts& doubts) {
+    if (doubts.counted_with_others)
+        return "the reflector returns no SSID, so it counts several lists as one; give each its own source-port";
+    return doubts.flow_is_silent ? "a flow of the sweep has no replies that could show where its probes are lost" : "";
+}
+
+std::string why_no_forward_delay(const SessionStatus& session, const config::Settings& settings,
+                                 const stamp::Clock& clock) {
     const bgpls::Performance values = measured(session);
     if (!values.round_trip.delay_us || values.forward.delay_us)
         return {};
@@ -156,6 +184,8 @@ std::string_view why_no_forward_delay(const SessionStatus& session, const config
         return "one-way is off";
     if (settings.probing.mode == config::Mode::loopback)
         return "loopback mode has no far clock";
+    if (session.doubts.clock_error_us > 0)
+        return explain_clock_error(session.doubts);
     return clock.synchronized ? "the reflector's clock is not synchronized, or disagrees with ours"
                               : "this host's clock is not synchronized";
 }

@@ -46,11 +46,17 @@ bgpls::Performance on_the_wire(const bgpls::Performance& advertised);
 /// Of "delay", "variation" and "loss", those that carry the A bit.
 std::vector<std::string_view> anomalies(const bgpls::Metrics& metrics);
 
+/// Where a dead list breaks; empty if it is not dead, or that is not known.
+Segments failed_segment(const SessionStatus& session);
 /// Why there is no delay; empty if there is one.
 std::string why_unmeasured(const SessionStatus& session);
 /// Why there is a round-trip delay and no one-way delay; empty if that is not so.
-std::string_view why_no_forward_delay(const SessionStatus& session, const config::Settings& settings,
-                                      const stamp::Clock& clock);
+std::string why_no_forward_delay(const SessionStatus& session, const config::Settings& settings,
+                                 const stamp::Clock& clock);
+/// Why replies show that the clocks are too rough for one-way delay; empty if they do not.
+std::string explain_clock_error(const stamp::Doubts& doubts);
+/// Why a stateful reflector's replies give no forward loss; empty if nothing is in the way.
+std::string_view why_no_forward_loss(const stamp::Doubts& doubts);
 /// The one thing most worth saying in a table's last column, if any.
 std::string remark(const SessionStatus& session);
 

@@ -99,8 +99,10 @@ void write_window(JsonWriter& out, const SessionStatus& session) {
 void write_session(JsonWriter& out, const Status& status, const SessionStatus& session,
                    const config::Settings& settings) {
     out.field("state", state(session)).field("probe_interval_us", microseconds(session.interval));
+    telemetry::write_cause(out, session.cause, failed_segment(session));
     write_text(out, "not_measured", why_unmeasured(session));
     write_text(out, "no_forward_delay", why_no_forward_delay(session, settings, status.clock));
+    write_text(out, "no_forward_loss", why_no_forward_loss(session.doubts));
     write_results(out.key("totals").open('{'), session.totals);
     out.close('}');
     if (session.measured)
@@ -192,6 +194,7 @@ void write_neighbor(JsonWriter& out, const Status& status, const NeighborStatus*
 void write_summary(JsonWriter& out, const Status&, const Session& session) {
     const bgpls::Metrics last = measured(*session.status).round_trip;
     out.open('{').field("name", session.name).field("state", state(*session.status));
+    telemetry::write_cause(out, session.status->cause, failed_segment(*session.status));
     out.field("window_s", seconds(session.settings->window));
     out.field("avg_us", last.delay_us)
         .field("variation_us", last.variation_us)

@@ -114,7 +114,7 @@ void add_window(Rows& facts, const stamp::Measurement& window) {
 /// `facts` are those that only a list or only a link has.
 std::string session_detail(const Status& status, const SessionStatus& session, const config::Settings& settings,
                            Rows facts) {
-    add_fact(facts, "not measured", why_unmeasured(session));
+    add_fact(facts, is_diagnosed_loss(session.cause) ? "dead" : "not measured", why_unmeasured(session));
     std::string pace = "every " + format_duration(settings.probing.interval);
     if (session.interval > settings.probing.interval)
         pace += ", stretched to " + format_duration(session.interval);
@@ -128,6 +128,7 @@ std::string session_detail(const Status& status, const SessionStatus& session, c
                      fmt::format("{} {}: {}", count, stamp::discard_names[reason].name,
                                  stamp::discard_names[reason].explanation));
     add_fact(facts, "no one-way delay", why_no_forward_delay(session, settings, status.clock));
+    add_fact(facts, "no one-way loss", why_no_forward_loss(session.doubts));
     if (session.answers)
         for (const auto& [tlv, answer] : describe(*session.answers))
             add_fact(facts, "reflector", fmt::format("{}: {}", tlv, answer));

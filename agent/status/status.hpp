@@ -7,18 +7,22 @@
 #include "agent/damping/route.hpp"
 #include "agent/datapath/reflector_counters.hpp"
 #include "agent/probe/counters.hpp"
+#include "agent/probe/finding.hpp"
 #include "agent/telemetry/sink.hpp"
-#include "stamp/sender_tlvs.hpp"
+#include "stamp/session.hpp"
 
 namespace srpmd {
 
 /// A segment list or a link.
 struct SessionStatus {
     damping::Liveness liveness = damping::Liveness::unknown;
-    std::string down_reason; ///< why no probe can be sent; empty if they can
-    Duration interval{};     ///< after any stretching
+    stamp::Cause cause = stamp::Cause::none;       ///< of its being down
+    std::shared_ptr<const probe::Finding> finding; ///< why it is silent
+    std::string down_reason;                       ///< why no probe can be sent; empty if they can
+    Duration interval{};                           ///< after any stretching
     probe::Totals totals;
     std::optional<stamp::Answers> answers;
+    stamp::Doubts doubts;
     std::optional<stamp::Measurement> measured; ///< the last window
     bgpls::Performance advertised;
     damping::Hold hold;

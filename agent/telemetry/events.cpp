@@ -137,6 +137,18 @@ void write_measurement(JsonWriter& out, const stamp::Measurement& measurement, O
         write_flows(out, measurement.flows);
 }
 
+void write_segment(JsonWriter& out, std::string_view key, const Segments& segment) {
+    if (!segment.sids.empty())
+        out.field(key, segment.sids.front().str());
+    else if (!segment.labels.empty())
+        out.field(key, segment.labels.front());
+}
+
+void write_cause(JsonWriter& out, stamp::Cause cause, const Segments& failed_segment) {
+    write_name(out, "cause", name(cause));
+    write_segment(out, "failed_segment", failed_segment);
+}
+
 void write_bandwidths(JsonWriter& out, const bgpls::Bandwidths& bandwidths) {
     for (const auto& [key, bandwidth] : {std::pair{"residual_bps", bandwidths.residual},
                                          {"available_bps", bandwidths.available},
@@ -200,10 +212,12 @@ std::string withdrawal(WallTime time, const Subject& subject, std::string_view r
     return finish(out.field("reason", reason));
 }
 
-std::string liveness(WallTime time, const Subject& subject, bool up, std::string_view reason) {
+std::string liveness(WallTime time, const Subject& subject, bool up, std::string_view reason, stamp::Cause cause,
+                     const Segments& failed_segment) {
     JsonWriter out = begin(time, "liveness");
     write_subject(out, subject);
-    return finish(out.field("state", up ? "up" : "down").field("reason", reason));
+    write_cause(out.field("state", up ? "up" : "down").field("reason", reason), cause, failed_segment);
+    return finish(out);
 }
 
 std::string neighbor(WallTime time, const Address& address, std::string_view state, std::string_view reason) {
@@ -235,6 +249,7 @@ std::string probe(const stamp::Clock& clock, const Subject& subject, size_t list
     out.field("settled_us", microseconds(completed - outcome.sent));
     if (outcome.reason != stamp::Discard::none)
         out.field("discarded", describe(outcome.reason).name);
+    write_name(out, "cause", name(outcome.cause));
     if (outcome.forward)
         out.field("forward_ns", outcome.forward->count());
     if (outcome.synchronized)

@@ -29,6 +29,11 @@ class JsonWriter;
 void write_measurement(JsonWriter& out, const stamp::Measurement& measurement, stamp::OneWay one_way,
                        const bgpls::Performance& advertised, bool percentiles);
 
+/// The first SID as a string, or the first label as a number. Writes nothing if there is neither.
+void write_segment(JsonWriter& out, std::string_view key, const Segments& segment);
+/// The fields `cause` and `failed_segment`, as far as they are known.
+void write_cause(JsonWriter& out, stamp::Cause cause, const Segments& failed_segment);
+
 /// The fields of TLVs 1118 to 1120.
 void write_bandwidths(JsonWriter& out, const bgpls::Bandwidths& bandwidths);
 
@@ -42,7 +47,8 @@ std::string advertisement(WallTime time, const Subject& subject, damping::Reason
                           stamp::OneWay one_way);
 std::string utilization(WallTime time, const Subject& subject, double bits_a_second);
 std::string withdrawal(WallTime time, const Subject& subject, std::string_view reason);
-std::string liveness(WallTime time, const Subject& subject, bool up, std::string_view reason);
+std::string liveness(WallTime time, const Subject& subject, bool up, std::string_view reason, stamp::Cause cause,
+                     const Segments& failed_segment);
 std::string neighbor(WallTime time, const Address& address, std::string_view state, std::string_view reason);
 /// An empty `error` means that it was applied.
 std::string config(WallTime time, std::string_view error);

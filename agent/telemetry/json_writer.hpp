@@ -38,16 +38,16 @@ public:
     }
 
     template <typename T>
-    JsonWriter& field(std::string_view name, const T& advertised_metrics) {
-        return key(name).value(advertised_metrics);
+    JsonWriter& field(std::string_view name, const T& content) {
+        return key(name).value(content);
     }
     /// Writes nothing for an empty one.
     template <typename T>
-    JsonWriter& field(std::string_view name, const std::optional<T>& advertised_metrics) {
-        return advertised_metrics ? field(name, *advertised_metrics) : *this;
+    JsonWriter& field(std::string_view name, const std::optional<T>& content) {
+        return content ? field(name, *content) : *this;
     }
-    JsonWriter& field(std::string_view name, OptionalDouble advertised_metrics) {
-        return field(name, std::optional<double>(advertised_metrics));
+    JsonWriter& field(std::string_view name, OptionalDouble content) {
+        return field(name, std::optional<double>(content));
     }
 
     /// Takes the text, with a newline.

@@ -3,16 +3,29 @@ groups:
   - name: srpmd-paths
     rules:
       - alert: SrpmdSegmentListDown
-        expr: srpmd_segment_list_up == 0
+        expr: srpmd_segment_list_down_cause{cause!="no-reflector"} == 1
         for: 1m
         labels: {severity: warning}
         annotations:
-          summary: 'List {{ $labels.segment_list_id }} of color {{ $labels.color }} to {{ $labels.endpoint }} answers no probes'
+          summary: >-
+            List {{ $labels.segment_list_id }} of color {{ $labels.color }} to {{ $labels.endpoint }} answers no probes:
+            {{ $labels.cause }}{{ with $labels.failed_segment }}, at {{ . }}{{ end }}
+
+      - alert: SrpmdNoReflector
+        expr: >
+          count by (job, instance, endpoint) (srpmd_segment_list_down_cause{cause="no-reflector"})
+          or count by (job, instance, remote_address) (srpmd_link_down_cause{cause="no-reflector"})
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: 'No reflector answers at {{ $labels.endpoint }}{{ $labels.remote_address }}, so it is not measured'
 
       - alert: SrpmdActivePathDown
         expr: >
           max without (segment_list, segment_list_id) (srpmd_segment_list_up) == 0
           and srpmd_candidate_path_active == 1
+          unless ignoring (segment_list, segment_list_id, cause, failed_segment)
+          srpmd_segment_list_down_cause{cause="no-reflector"}
         for: 1m
         labels: {severity: critical}
         annotations:
@@ -40,11 +53,11 @@ groups:
           summary: '{{ $value }} ECMP flows of color {{ $labels.color }} to {{ $labels.endpoint }} lose every probe'
 
       - alert: SrpmdLinkSilent
-        expr: srpmd_link_up == 0 and srpmd_link_carrier == 1
+        expr: srpmd_link_down_cause{cause!="no-reflector"} == 1 and ignoring (cause, failed_segment) srpmd_link_carrier == 1
         for: 1m
         labels: {severity: warning}
         annotations:
-          summary: 'The link on {{ $labels.interface }} has a carrier and answers no probes'
+          summary: 'The link on {{ $labels.interface }} has a carrier and answers no probes: {{ $labels.cause }}'
 
   - name: srpmd-daemon
     rules:

@@ -7,14 +7,17 @@ tests:
       - {series: 'srpmd_segment_list_up{color="7", endpoint="::9", path_id="a", segment_list_id="1"}', values: 1 0x20}
       - {series: 'srpmd_segment_list_up{color="7", endpoint="::9", path_id="a", segment_list_id="2"}', values: 1x9 0x10}
       - {series: 'srpmd_segment_list_up{color="7", endpoint="::9", path_id="b", segment_list_id="1"}', values: 0x20}
+      - series: 'srpmd_segment_list_down_cause{color="7", endpoint="::9", path_id="b", segment_list_id="1", cause="segment-list", failed_segment="::2"}'
+        values: 1x20
       - {series: 'srpmd_candidate_path_active{color="7", endpoint="::9", path_id="a"}', values: 1x20}
       - {series: 'srpmd_candidate_path_active{color="7", endpoint="::9", path_id="b"}', values: 0x20}
     alert_rule_test:
       - eval_time: 1m
         alertname: SrpmdSegmentListDown
         exp_alerts:
-          - exp_labels: {severity: warning, color: '7', endpoint: '::9', path_id: b, segment_list_id: '1'}
-            exp_annotations: {summary: 'List 1 of color 7 to ::9 answers no probes'}
+          - exp_labels: {severity: warning, color: '7', endpoint: '::9', path_id: b, segment_list_id: '1',
+                         cause: segment-list, failed_segment: '::2'}
+            exp_annotations: {summary: 'List 1 of color 7 to ::9 answers no probes: segment-list, at ::2'}
       - {eval_time: 9m, alertname: SrpmdActivePathDown}
       - eval_time: 12m
         alertname: SrpmdActivePathDown
@@ -22,18 +25,32 @@ tests:
           - exp_labels: {severity: critical, color: '7', endpoint: '::9', path_id: a}
             exp_annotations: {summary: 'No list of the active path of color 7 to ::9 answers probes'}
 
+  - name: a stopped reflector is one alert, and no dead path
+    interval: 1m
+    input_series:
+      - {series: 'srpmd_segment_list_up{color="7", endpoint="::9", segment_list_id="1"}', values: 0x10}
+      - {series: 'srpmd_segment_list_up{color="8", endpoint="::9", segment_list_id="1"}', values: 0x10}
+      - {series: 'srpmd_segment_list_down_cause{color="7", endpoint="::9", segment_list_id="1", cause="no-reflector"}', values: 1x10}
+      - {series: 'srpmd_segment_list_down_cause{color="8", endpoint="::9", segment_list_id="1", cause="no-reflector"}', values: 1x10}
+      - {series: 'srpmd_candidate_path_active{color="7", endpoint="::9"}', values: 1x10}
+    promql_expr_test:
+      - eval_time: 8m
+        expr: ALERTS
+        exp_samples:
+          - {labels: 'ALERTS{alertname="SrpmdNoReflector", alertstate="firing", endpoint="::9", severity="warning"}', value: 1}
+
   - name: a link goes silent and then loses its carrier, and the disk is full
     interval: 1m
     input_series:
-      - {series: 'srpmd_link_up{interface="eth1"}', values: 0x10}
+      - {series: 'srpmd_link_down_cause{interface="eth1", cause="endpoint-unreachable"}', values: 1x10}
       - {series: 'srpmd_link_carrier{interface="eth1"}', values: 1x5 0x5}
       - {series: srpmd_bgp_spf_withheld, values: 0x5 1x5}
     alert_rule_test:
       - eval_time: 3m
         alertname: SrpmdLinkSilent
         exp_alerts:
-          - exp_labels: {severity: warning, interface: eth1}
-            exp_annotations: {summary: 'The link on eth1 has a carrier and answers no probes'}
+          - exp_labels: {severity: warning, interface: eth1, cause: endpoint-unreachable}
+            exp_annotations: {summary: 'The link on eth1 has a carrier and answers no probes: endpoint-unreachable'}
       - {eval_time: 8m, alertname: SrpmdLinkSilent}
       - {eval_time: 3m, alertname: SrpmdSpfWithheld}
       - eval_time: 8m

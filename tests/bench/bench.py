@@ -12,7 +12,7 @@ from netlab import Lab
 
 BENCHMARKS = {each.__name__: each for each in (
     peers.accuracy, peers.cost, peers.reflector, peers.hooks, scale.sustained, scale.growth, scale.defaults,
-    scale.operations, scale.fleet)}
+    scale.operations, scale.outage, scale.fleet)}
 
 
 def main():

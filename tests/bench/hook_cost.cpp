@@ -37,7 +37,7 @@ uint32_t cost(int program, const Bytes& packet) {
 
 void print_costs() {
     bpf::Programs programs;
-    programs.serve_sender({}, reply_port);
+    programs.serve_sender({}, {reply_port});
     programs.serve_reflector(reflector_port, true, 250'000);
     const Address sid = *Address::parse("fcbb:bb00:4:fe00::");
     srpmd_locator locator{32 + 64};

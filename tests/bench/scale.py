@@ -1,6 +1,8 @@
 """srpmd with many lists, and many srpmds."""
 import http.client
 import itertools
+import json
+import math
 import re
 import struct
 import time
@@ -113,6 +115,47 @@ def defaults(lab, repeats):
     time.sleep(2)
     yield Figure('CPU', medians(lambda: head.observe(30), repeats)['percent'], '%', at_most=0.5)
     yield Figure('resident memory', head.mebibytes(), 'MiB', at_most=16)
+
+
+def outage(lab, repeats):
+    """10,000 lists with 1,000 first segments die at once, at the default settings"""
+    net = Diamond(lab)
+    lab.link(net.north, net.south)
+    net.north.route('2001:db8:3::/48', via=net.south)
+    sids = [f'2001:db8:2::1:{number}' for number in range(1000)]
+    net.north.ip(*(f'address add {sid} dev lo' for sid in sids))
+    net.reflector()
+    lists = [policy | {'segments': [sids[policy['color'] % len(sids)], net.south.ipv6]}
+             for policy in policies(10_000, None, net.tail.ipv6)]
+
+    def sent():
+        links = json.loads(net.head.run('ip', '-json', '-statistics', 'link').stdout)
+        return time.monotonic(), sum(link['stats64']['tx']['packets'] for link in links)
+
+    def trial():
+        head = Srpmd(net.head, config={'source': net.head.ipv6, 'policies': lists}).ready()
+        time.sleep(3)
+        samples, start = [sent()], time.time()
+        net.south.drop()
+        for _ in range(15):
+            time.sleep(1)
+            samples.append(sent())
+        net.south.heal()
+        head.stop()
+
+        def when_all(events):
+            first = {event['color']: event['time'] for event in reversed(events)}
+            return max(datetime.fromisoformat(each).timestamp() for each in first.values()) - start \
+                if len(first) == len(lists) else math.inf
+        return {'rate': max((after[1] - before[1]) / (after[0] - before[0])
+                            for before, after in itertools.pairwise(samples)),
+                'dead': when_all(head.events('advertisement', reason='liveness')),
+                'named': when_all(head.events('liveness', failed_segment=net.south.ipv6))}
+
+    found = medians(trial, repeats)
+    yield Figure('rise of the probe rate, in the worst second', found['rate'] / 100 - 100, '%', at_most=20)
+    yield Figure('until all are advertised; five losses take 6 s', found['dead'], 's', at_most=8)
+    yield Figure('until all have their failed segment', found['named'], 's')
 
 
 def scrape(host, port):

@@ -68,7 +68,7 @@ struct Host : Namespace, Recorder {
     std::unique_ptr<Datapath> start(Attach attach, const std::vector<std::string>& interfaces = {"near"}) {
         auto datapath = std::make_unique<Datapath>(loop, network, clock, attach);
         datapath->attach(interfaces);
-        datapath->serve_sender({}, reply_port);
+        datapath->serve_sender({}, {reply_port});
         datapath->serve_reflector(&options);
         return datapath;
     }
@@ -173,7 +173,7 @@ TEST_CASE_FIXTURE(Host, "probes depart unchanged, and only from our sockets") {
     const Fd v6 = open_socket(AF_INET6, SOCK_RAW, IPPROTO_RAW);
     const Fd mpls = open_socket(AF_PACKET, SOCK_DGRAM);
     const Fd foreign = open_socket(AF_INET6, SOCK_RAW, IPPROTO_RAW);
-    datapath->serve_sender({v4.get(), v6.get(), mpls.get()}, reply_port);
+    datapath->serve_sender({v4.get(), v6.get(), mpls.get()}, {reply_port});
 
     const Bytes payload = counting(5000);
     const auto send = [&](const Fd& socket, const stamp::Encapsulation& path) {
@@ -234,7 +234,7 @@ TEST_CASE_FIXTURE(Host, "a device without an Ethernet header is stamped and answ
         CHECK(next_event(*datapath).sender == peers(v6));
 
         const Fd raw = open_socket(peers(v6).family(), SOCK_RAW, IPPROTO_RAW);
-        datapath->serve_sender({raw.get()}, reply_port);
+        datapath->serve_sender({raw.get()}, {reply_port});
         const SocketAddress to(peers(v6), 0);
         REQUIRE(connect(raw.get(), to.get(), to.size) == 0);
         write_packet(raw, View(frame({ours(v6), peers(v6), reply_port, 1}, counting(44))).subspan(link_size));

@@ -56,6 +56,8 @@ struct Probes : Kernel {
         Bytes expected =
             frame({reply.path.source, reply.path.destination, reflector_port, path.source_port, reply.path.dscp},
                   reply.payload);
+        if (v6) // the flow label is kept
+            store(expected, link_size, Reader(expected).skip(link_size).u32() | 0x12345);
         if (!v6) { // the Identification is kept, so the header's checksum makes up for that
             store<uint16_t>(expected, link_size + 4, (55 << 8) - 3);
             const uint32_t sum = Reader(expected).skip(link_size + 10).u16() + (0xffff - ((55 << 8) - 3));

@@ -9,7 +9,8 @@ struct Replies : Kernel {
         const Time before = now();
         const Result result = run(input);
         const Time after = now();
-        CHECK(result.verdict == (kind == SRPMD_ARRIVED ? TC_ACT_SHOT : TC_ACT_UNSPEC));
+        const bool taken = kind == SRPMD_ARRIVED || kind == SRPMD_ARRIVED_WITHOUT_CHECKSUM;
+        CHECK(result.verdict == (taken ? TC_ACT_SHOT : TC_ACT_UNSPEC));
         CHECK(to_hex(result.frame) == to_hex(input));
         const std::vector<Event> reported = drain();
         REQUIRE(reported.size() == 1);
@@ -69,7 +70,7 @@ TEST_CASE_FIXTURE(Replies, "only a good or an unfinished checksum lets a reply b
     check_reports(SRPMD_PASSING, patched(v4, 26, "1234"), payload);
     check_reports(SRPMD_PASSING, patched(v6, 46, "1234"), payload);
     check_reports(SRPMD_ARRIVED, patched(v4, 26, "0000"), payload);
-    check_reports(SRPMD_PASSING, patched(v6, 46, "0000"), payload);
+    check_reports(SRPMD_ARRIVED_WITHOUT_CHECKSUM, patched(v6, 46, "0000"), payload);
     // c000 + 0201 + cb00 + 7109 + 17 + 52, and 2 * (2001 + 0db8 + 1) + 1 + 9 + 17 + 52
     check_reports(SRPMD_ARRIVED, patched(v4, 26, "fe50"), payload);
     check_reports(SRPMD_ARRIVED, patched(v6, 46, "5bc3"), payload);
@@ -127,7 +128,7 @@ TEST_CASE_FIXTURE(Kernel, "what is not ours passes untouched") {
 }
 
 TEST_CASE_FIXTURE(Kernel, "nothing is ours while the sender and the reflector are off") {
-    programs.serve_sender({}, 0);
+    programs.serve_sender({}, {});
     programs.serve_reflector(0, false, 0);
     for (const uint16_t port : {reply_port, reflector_port, uint16_t{0}})
         check_ignores(frame(inbound(true, port), probe_payload()));

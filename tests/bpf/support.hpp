@@ -73,8 +73,8 @@ struct Recorder : bpf::Programs::Listener {
     void note_rx_timestamp(View payload, Time time, bool due) override {
         note({due ? SRPMD_RX_TIMESTAMP : SRPMD_PASSING, time}, payload);
     }
-    void arrived(View payload, Time time, const Address& sender, int ifindex) override {
-        note({SRPMD_ARRIVED, time, {}, sender, ifindex}, payload);
+    void arrived(View payload, Time time, const Address& sender, int ifindex, bool zero_checksum) override {
+        note({zero_checksum ? SRPMD_ARRIVED_WITHOUT_CHECKSUM : SRPMD_ARRIVED, time, {}, sender, ifindex}, payload);
     }
     void note(Event event, View payload) {
         event.payload.assign(payload.begin(), payload.end());
@@ -93,7 +93,7 @@ struct Kernel : Namespace, Recorder {
     Kernel() {
         programs.set_local_addresses({{0, key_of(ours(false))}, {0, key_of(ours(true))}});
         programs.set_allowed_sources({{}});
-        programs.serve_sender({}, reply_port);
+        programs.serve_sender({}, {reply_port});
         programs.serve_reflector(reflector_port, true, 250'000);
     }
 

@@ -8,6 +8,7 @@
 #include "agent/discover/signaled.hpp"
 #include "bgpls/received.hpp"
 #include "bgpls/session.hpp"
+#include "stamp/icmp.hpp"
 #include "stamp/sender.hpp"
 
 #include <cstdlib>
@@ -56,7 +57,9 @@ void fuzz_stamp(View input) {
         Bytes probe(sender.session(ssid).resize(0));
         const uint64_t wire_t1 = sender.send(ssid, time, probe).wire_t1;
         sender.note_tx_timestamp(probe, {time, stamp::Source::ebpf});
-        sender.bounced(input, stamp::Discard::too_big);
+        for (const Address& router : {there, Address::v4(0xc0000202)})
+            if (const auto message = stamp::read_icmp(input, router))
+                require(!sender.in_flight(message->quoted) || message->quoted.size() >= layout.ssid);
         Bytes echo = joined({}, input);
         if (echo.size() >= layout.size) {
             store(echo, layout.sender_sequence, uint32_t{0});

@@ -32,8 +32,12 @@ def test_prometheus_scrapes_and_promtool_approves(net):
     net.reflector()
     twins = [net.segment_list(transit, name=None) for transit in (net.north, net.south)]
     swept = net.segment_list(net.north, name=ODD_NAME, ecmp_sweep=2)
-    headend = net.headend(metrics='127.0.0.1:9862', neighbors=[net.neighbor()], links=[net.head.ports['tail'].link()],
-                          policies=[net.policy(*twins, swept, name='\x1b[2J')])
+    unrouted = {'name': 'unrouted', 'segments': ['2001:db8:66::1']}
+    links = [net.head.ports[peer].link() for peer in ('tail', 'north')]  # north has no reflector
+    headend = net.headend(metrics='127.0.0.1:9862', neighbors=[net.neighbor()], links=links,
+                          policies=[net.policy(*twins, swept, unrouted, name='\x1b[2J')])
+    headend.expect('liveness', interface=links[1]['interface'], cause='no-reflector')
+    headend.window(ODD_NAME)
     headend.expect('advertisement', lambda event: 'avg_us' in event.get('round_trip', {}))
 
     page = get(net.head, 9862, '/metrics')

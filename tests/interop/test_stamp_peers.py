@@ -68,8 +68,9 @@ def test_reflector_with_a_quirk(net, quirk, usable, reason):
 
 def test_late_replies_are_loss_and_counted_as_late(net):
     scripted_reflector(net.tail, 'any,delay=400')
-    window = net.headend(probe_timeout='200ms').expect('measurement', lambda window: 'late' in window['discarded'])
-    assert window['received'] == 0 and window['lost'] > 0
+    head = net.headend(probe_timeout='200ms')
+    window = head.expect('measurement', lambda window: 'late' in window['discarded'] and window['lost'] > 0)
+    assert window['received'] == 0
 
 
 def decoded(*words):

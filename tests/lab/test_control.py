@@ -41,7 +41,7 @@ def test_show_says_what_is_measured_and_why_the_rest_is_not(net):
     headend.window('north', lambda window: window['round_trip']['p99_us'] ==
                    round(north['measured']['round_trip']['p99_us'], 3))
     assert north['advertised']['round_trip']['avg_us'] > 0
-    assert south['state'] == 'down' and south['not_measured'].startswith('no reply')
+    assert south['state'] == 'down' and f'breaks at {net.south.ipv6}' in south['not_measured']
     assert 'route' in nowhere['not_measured']
 
     assert [row.split()[6:8] for row in srpmctl(headend, 'show', 'policies').stdout.splitlines()] == [

@@ -34,6 +34,7 @@ def test_demo_shows_the_anomaly_and_ends(demo):
     assert demo.wait(timeout=60) == 0
     before, _, after = demo.stdout.partition('Degrading')
     assert '2001:db8:2::1' in before and '(A)' not in before and '(A)' in after
+    assert 'cause segment-list, at segment 2001:db8:3::1' in after and '<- breaks here' in after
     assert leftovers(demo, name) == []
 
 

@@ -170,10 +170,18 @@ stamp::Discard discard(const std::string& name) {
     return static_cast<stamp::Discard>(found - stamp::discard_names.begin());
 }
 
+stamp::Cause cause(const std::string& name) {
+    const auto* found = std::ranges::find(stamp::cause_names, name);
+    if (found == stamp::cause_names.end())
+        throw Broken("\"cause\" is not a known cause");
+    return static_cast<stamp::Cause>(found - stamp::cause_names.begin());
+}
+
 stamp::Outcome outcome(const Fields& fields) {
     stamp::Outcome outcome{.reason = discard(fields.name("discarded")),
                            .sequence = static_cast<uint32_t>(fields.whole("seq", 0, UINT32_MAX)),
-                           .sent = parse_time(fields.text("time"))};
+                           .sent = parse_time(fields.text("time")),
+                           .cause = cause(fields.name("cause"))};
     if (outcome.reason != stamp::Discard::none && !fields.has("rtt_us")) {
         outcome.result = fields.flag("answered") ? stamp::ProbeResult::answered : stamp::ProbeResult::unknown;
     } else if (fields.is_null("rtt_us")) {

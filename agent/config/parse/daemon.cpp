@@ -64,6 +64,32 @@ Type<std::string> host_port() {
     });
 }
 
+Type<std::optional<stamp::ReturnAllowed>> return_allowed() {
+    const Syntax item{"PREFIX|LABEL|FIRST-LAST", "a prefix, a label or a range of labels",
+                      fmt::format(R"({{"anyOf": [{}, {}]}})", matching("^([0-9A-Fa-f:.]+(/[0-9]+)?|[0-9]+-[0-9]+)$"),
+                                  whole(0, max_label).syntax.schema)};
+    const auto one = scalar(item, [](std::string_view text) -> stamp::ReturnAllowed {
+        if (text.find_first_of(":.") != npos)
+            return {{parse_prefix(text)}};
+        const size_t dash = text.find('-');
+        const auto first = static_cast<Label>(parse_whole(text.substr(0, dash), 0, max_label));
+        return {.labels = {{first, dash == npos ? first : parse_whole(text.substr(dash + 1), first, max_label)}}};
+    });
+    Syntax syntax = list_syntax(item);
+    syntax.allowed = "prefixes, labels and ranges such as `16000-16999`";
+    const Type<stamp::ReturnAllowed> listed{syntax, [one](const Value& value) {
+                                                stamp::ReturnAllowed all;
+                                                for (const Value& each : value.items(1024)) {
+                                                    const auto [prefixes, labels] = one.read(each);
+                                                    std::ranges::copy(prefixes, std::back_inserter(all.prefixes));
+                                                    std::ranges::copy(labels, std::back_inserter(all.labels));
+                                                }
+                                                return all;
+                                            }};
+    const stamp::ReturnAllowed any{{{Address::any(false)}, {Address::any(true)}}, {{0, max_label}}};
+    return or_word(or_word(listed, "none", stamp::ReturnAllowed()), "any", std::optional(any));
+}
+
 Type<decltype(bgpls::RoundTripCodes::types)> code_points() {
     return {{"A,B,C,D", "four free code points", list_syntax(whole(256, UINT16_MAX).syntax).schema},
             [](const Value& value) {
@@ -106,6 +132,9 @@ const Table<Config>& daemon_table() {
          "the UDP port to answer on"},
         {"reflect-allow", some_or_every(prefix(), "any"), "any", reflector(&ReflectorOptions::allowed),
          "the sources to answer"},
+        {"reflect-return-allow", return_allowed(), described("what reflect-allow allows"),
+         reflector(&ReflectorOptions::return_allowed),
+         "the addresses, SIDs and labels that a probe may name as the way back"},
         {"reflect-stateful", on_off(), "off", reflector(&ReflectorOptions::stateful),
          "count the replies to each sender, so that it can tell forward loss"},
         {"reflect-rate", whole(1, 10'000'000), "250000", reflector(&ReflectorOptions::max_rate),

@@ -232,6 +232,9 @@ std::optional<std::string> why_unusable(const SegmentList& list, const Address& 
         return fmt::format("SIDs cannot lead to the null endpoint {}; only labels can", endpoint.str());
     if (srv6 && inserts && !endpoint.is_v6())
         return fmt::format("encapsulation insert cannot reach the IPv4 endpoint {}; use encaps", endpoint.str());
+    if (probing.source_port + probing.ecmp_sweep - 1 > UINT16_MAX)
+        return fmt::format("{} flows from source-port {} need ports above 65535; lower it", probing.ecmp_sweep,
+                           probing.source_port);
     if (probing.mode != Mode::loopback || list.segments.empty())
         return std::nullopt;
     if (!list.return_segments.empty() && srv6 == list.return_segments.sids.empty())

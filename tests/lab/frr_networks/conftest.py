@@ -37,12 +37,13 @@ def mpls():
 
 @pytest.fixture
 def rib(net):
-    """What the BGP-LS neighbor holds. When the test ends, so do that neighbor and every program started after it."""
+    """What the BGP-LS neighbor holds. That neighbor and later programs end with the test, but not t's reflector."""
     earlier = len(net.lab.processes)
     yield Rib(net.collector())
     for process in reversed(net.lab.processes[earlier:]):
-        process.stop()
-        assert process.ended_cleanly(), process.log()
+        if process is not net.tail:
+            process.stop()
+            assert process.ended_cleanly(), process.log()
 
 
 @pytest.hookimpl(hookwrapper=True)

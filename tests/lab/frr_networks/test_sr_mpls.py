@@ -5,6 +5,7 @@ from netlab import run
 from netlab.frr import segment_list, sr_policy
 from netlab.judge import Flow, compare, wait_agreed, wait_agreed_through_faults, wait_carried
 from netlab.pce import Pce
+from netlab.silence import is_dead_forward, wait_cause
 from netlab.square import DELAYS_MS
 
 FIRST_LABEL_POPPED = Flow('10.0.1.1', (16002, 17004))
@@ -44,6 +45,23 @@ def test_policies_have_the_delay_and_loss_of_their_traffic(net, rib):
         expected = {'color': COLORS[flow], 'endpoint': net.t.ipv4, 'binding_sid': binding_sid(flow), 'active': True,
                     'valid': True}
         assert expected.items() <= rib.route(flow.segments).items()
+
+
+def test_label_that_a_transit_router_drops_is_named(net, rib):
+    head = headend(net)
+    wait_agreed(net.client, list(LAST_LINKS), rib)
+    route = 'ip', '-netns', net.a.namespace, '-family', 'mpls', 'route'
+    own = run(*route, 'show', 17004).stdout.split()
+    try:
+        net.impair(losses={'hb': 100})
+        wait_cause(head, 'segment-list', 16003, color=COLORS[FIRST_LABEL_KEPT])
+        run(*route, 'delete', 17004)
+        wait_cause(head, 'segment-list', 17004, color=COLORS[FIRST_LABEL_POPPED])
+        assert all(ping.dead for ping in wait_agreed(net.client, list(LAST_LINKS), rib).values())
+        assert all(is_dead_forward(rib.route(flow.segments)) for flow in LAST_LINKS)
+    finally:
+        net.impair()
+        run(*route, 'replace', *own)
 
 
 def test_policy_that_is_not_operational_is_neither_active_nor_valid(net, rib):

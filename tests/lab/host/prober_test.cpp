@@ -16,6 +16,7 @@ struct Recorder final : Prober::Client {
     forwarding::Target target() const override { return wanted; }
     void completed(const stamp::Outcome& outcome, Time) override { outcomes.push_back(outcome); }
     void resolution_changed() override { ++resolutions; }
+    uint32_t liveness_multiplier() const override { return multiplier; }
 
     size_t count(ProbeResult result, Discard reason = Discard::none) const {
         return std::ranges::count_if(outcomes,
@@ -25,6 +26,7 @@ struct Recorder final : Prober::Client {
     forwarding::Target wanted;
     std::vector<stamp::Outcome> outcomes;
     int resolutions = 0;
+    uint32_t multiplier = 0;
 };
 
 } // namespace
@@ -34,6 +36,7 @@ TEST_CASE_FIXTURE(Headend, "prober: each probe has one result, in its own sessio
     Recorder dead(*this, silent, 50ms);
     Recorder guessed(*this, silent, 50ms);
     guessed.wanted.steering.endpoint = config::Steering::destination;
+    guessed.multiplier = 3;
     for (Recorder* each : {&good, &dead, &guessed})
         prober.stop_after(prober.open(*each), 5);
     run_until([&] { return prober.counters().totals.sent == 15; });

@@ -14,8 +14,9 @@ def strict_receiver(host, neighbor, *flags):
                       name='receiver').wait_listening('tcp', neighbor['port'])
 
 
-def scripted_reflector(host, *rules, quirk=None):
-    """A STAMP reflector that delays or drops probes by these rules."""
-    flags = [word for rule in rules for word in ('--rule', rule)] + (['--quirk', quirk] if quirk else [])
+def scripted_reflector(host, *rules, quirk=()):
+    """A STAMP reflector that delays or drops probes by these rules. `quirk` is one, or a list."""
+    quirks = [quirk] if isinstance(quirk, str) else quirk or []
+    flags = [f'--rule={rule}' for rule in rules] + [f'--quirk={each}' for each in quirks]
     return host.start(sys.executable, PEERS / 'stamp_reflector.py', '--address', host.ipv6, *LIFETIME, *flags,
                       name='reflector').wait_listening('udp', 862)

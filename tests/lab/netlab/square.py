@@ -1,4 +1,5 @@
 """Four routers that run IS-IS, with a client, a server and a BGP-LS neighbor. SRv6 and SR-MPLS are built on this."""
+import contextlib
 import json
 
 from .frr_router import FrrRouter
@@ -127,7 +128,15 @@ class Square:
         return Collector(self.controller, self.controller.ports['h'].ipv6, ASN)
 
     def reflector(self):
-        return Srpmd(self.t, '--reflect').ready()
+        self.tail = Srpmd(self.t, '--reflect').ready()
+
+    @contextlib.contextmanager
+    def reflector_stopped(self):
+        self.tail.stop()
+        try:
+            yield
+        finally:
+            self.reflector()
 
     def headend(self, discover, **settings):
         """srpmd on h, told only who it is, who its neighbor is, and to be quick."""

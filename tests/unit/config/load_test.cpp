@@ -52,7 +52,7 @@ TEST_CASE("each setting of the daemon reaches its field") {
     CHECK(c.interfaces == std::vector<std::string>{"eth0"});
     CHECK((c.timestamps == Timestamps::socket && c.attach == Attach::clsact));
     CHECK((c.clock_synchronized == true && c.max_probe_rate == 7 && c.reflect && c.telemetry_probes));
-    CHECK(c.reflector == stamp::ReflectorOptions{8620, true, {}, {{ip("192.0.2.0"), 24}, {ip("::1"), 128}}, 9});
+    CHECK(c.reflector == stamp::ReflectorOptions{8620, true, {}, {{ip("192.0.2.0"), 24}, {ip("::1"), 128}}, {}, 9});
     CHECK(c.telemetry == "tcp:[::1]:9");
     CHECK((c.metrics == "127.0.0.1:9862" && c.control_socket == "/c" && c.state_dir == "/s"));
 }

@@ -47,7 +47,7 @@ TEST_CASE("numbers are short and always JSON") {
 TEST_CASE("a sweep's measurement shows its flows, and leaves out what was not measured") {
     stamp::Window window({.one_way = stamp::OneWay::off, .flows = 2});
     for (uint32_t number = 0; number < 6; number += 2) {
-        window.add({stamp::ProbeResult::answered, {}, number, {}, 1024500ns});
+        window.add({.result = stamp::ProbeResult::answered, .sequence = number, .round_trip = 1024500ns});
         window.add({stamp::ProbeResult::lost, {}, number + 1});
     }
     window.add({.reason = stamp::Discard::late});

@@ -154,7 +154,13 @@ TEST_CASE("one-way delay goes when the clocks lose their lock, and comes back wi
     uint32_t number = 0;
     const auto probe = [&](Duration until, bool synchronized) {
         for (; number * 100ms < until; ++number)
-            bench.add(0, {ProbeResult::answered, {}, number, Time(number * 100ms), 10ms, 7ms, synchronized},
+            bench.add(0,
+                      {.result = ProbeResult::answered,
+                       .sequence = number,
+                       .sent = Time(number * 100ms),
+                       .round_trip = 10ms,
+                       .forward = 7ms,
+                       .synchronized = synchronized},
                       number * 100ms);
     };
     probe(1min, true);
@@ -171,7 +177,9 @@ TEST_CASE("probes further apart than a window keep their values") {
     config::Settings settings{.window = 2s};
     Bench bench(settings);
     for (uint32_t number = 0; number < 100; ++number) // as max-probe-rate might stretch them
-        bench.add(0, {ProbeResult::answered, {}, number, Time(number * 7s), 10ms}, number * 7s);
+        bench.add(0,
+                  {.result = ProbeResult::answered, .sequence = number, .sent = Time(number * 7s), .round_trip = 10ms},
+                  number * 7s);
     for (const Decision& decision : bench.decisions)
         CHECK(decision.delay() == 10e3);
     CHECK(bench.windows == 99);

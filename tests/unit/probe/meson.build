@@ -1,1 +1,1 @@
-sources = files('scheduler_test.cpp')
+sources = files('diagnosis_test.cpp', 'scheduler_test.cpp', 'steps_test.cpp')

@@ -36,4 +36,24 @@ TEST_CASE("scheduler: past the limit, all intervals stretch alike") {
     CHECK(scheduler.stretch() == 1);
 }
 
+TEST_CASE("scheduler: diagnosis adds at most a fifth in any second, and nothing past the limit") {
+    Scheduler scheduler;
+    for (int i = 0; i < 10'000; ++i)
+        scheduler.join(1s, Time());
+    bool limited = false;
+    SUBCASE("below the limit") {}
+    SUBCASE("at it") {
+        limited = true;
+        scheduler.set_limit(10'000);
+    }
+    int extra = 0;
+    for (Time now(100s); now < Time(101s); now = scheduler.next_extra(now), ++extra)
+        scheduler.take_extra(now);
+    CHECK((extra >= 1500 && extra <= 2000));
+    int passed_over = 0;
+    while (scheduler.repay())
+        ++passed_over;
+    CHECK(std::abs(passed_over - (limited ? extra : 0)) <= 1);
+}
+
 } // namespace srpmd::probe

@@ -76,6 +76,8 @@ TEST_CASE("the Error Estimate never understates, and never has a multiplier of 0
     CHECK(ErrorEstimate{0xc001}.synchronized());
     CHECK(ErrorEstimate{0xc001}.format() == Format::ptp);
     CHECK_FALSE(ErrorEstimate{0x8000}.synchronized());
+    CHECK(ErrorEstimate{0x9980}.error() == 1s);
+    CHECK(ErrorEstimate{0xffff}.error() == 24h);
 }
 
 TEST_CASE("a reply's fields are where RFC 8762 figures 5 and 6 put them") {
@@ -125,14 +127,15 @@ TEST_CASE("SRv6 headers (RFC 8754 sections 2 and 4.1)") {
     CHECK(dissect(octets(encapsulated), ethertype_ipv6).value().encapsulation == path);
 }
 
-TEST_CASE("a label stack, and a flow in the 127/8 destination (RFC 3032, RFC 9503 appendix A)") {
+TEST_CASE("a label stack, and a flow in the source port and the 127/8 destination (RFC 3032, RFC 9503 appendix A)") {
     Encapsulation path = expedited(ip("192.0.2.1"), ip("127.0.0.1"));
     path.labels = {16002, 16009};
     const std::string vector =
-        hex("03e82aff 03e89bff 45b80021 00004000 ff113910 c0000201 7f000102 c350035e 000db23f 7374616d70");
+        hex("03e82aff 03e89bff 45b80021 00004000 ff113910 c0000201 7f000102 c451035e 000db13e 7374616d70");
     CHECK(Headers(path, 5).ethertype() == ethertype_mpls);
     CHECK(to_hex(encapsulate(path, text, 0x0102)) == vector);
     path.destination = ip("127.0.1.2");
+    path.source_port += 0x0101;
     CHECK(dissect(octets(vector), ethertype_mpls).value().encapsulation == path);
 }
 

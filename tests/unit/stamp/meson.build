@@ -1,1 +1,2 @@
-sources = files('codec_test.cpp', 'csid_test.cpp', 'reflector_test.cpp', 'sender_test.cpp', 'window_test.cpp')
+sources = files('codec_test.cpp', 'csid_test.cpp', 'icmp_test.cpp', 'reflector_test.cpp', 'sender_test.cpp',
+  'window_test.cpp')

@@ -13,7 +13,7 @@ public:
     /// The delay of a probe or of its reply by the probe's number, from 0; none to lose it.
     using Delay = std::function<std::optional<Duration>(int)>;
 
-    explicit Path(const ReflectorOptions& options = {}, const Clock& clock = new_year)
+    explicit Path(const ReflectorOptions& options = {}, const Clock& clock = disciplined)
         : reflector(tail_reflector(options)), far_clock(clock) {
         sender.set_clock(clock, now - 1s);
     }

@@ -237,6 +237,41 @@ TEST_CASE("a reply goes to a third party only if that is listed (RFC 9503 sectio
     CHECK(reflect(elsewhere, {.allowed = {ours, {ip("2001:db8:7::"), 48}}}).path.destination == ip("2001:db8:7::1"));
 }
 
+TEST_CASE("return segments lead only where the operator allows (RFC 9503 section 6)") {
+    const auto follows = [](const std::string& tlv, const ReflectorOptions& options) {
+        const Reflector::Reply answer = reflect(probe + tlv, options);
+        CHECK(tlvs_of(answer.payload).starts_with(answer.path.segments.empty() ? "800a" : "000a"));
+        return !answer.path.segments.empty();
+    };
+    const std::string over_sid = "800a0014 80040010 ";
+    const std::string third_party = over_sid + "20010db8000700000000000000000001";
+    const std::string container = over_sid + "fc000000000200030000000000000000";
+    const std::string label = "800a0008 80030004 03e811ff"; // 16001
+    const std::vector<Prefix> sender{{head, 128}};
+    for (const std::string& tlv : {third_party, container, label})
+        CHECK_FALSE(follows(tlv, {.allowed = sender}));
+    CHECK(follows(over_sid + head_hex, {.allowed = sender}));
+
+    const auto allowing = [&](ReturnAllowed allowed) {
+        return ReflectorOptions{.allowed = sender, .return_allowed = std::move(allowed)};
+    };
+    CHECK(follows(third_party, allowing({{{ip("2001:db8:7::"), 48}}})));
+    CHECK(follows(container, allowing({{{ip("fc00::"), 32}}})));
+    CHECK_FALSE(follows(container, allowing({{{ip("fc00:0:2::"), 48}}}))); // its second CSID is another node's
+    CHECK(follows(label, allowing({.labels = {{16000, 16001}}})));
+    CHECK_FALSE(follows(label, allowing({.labels = {{16002, 23999}}})));
+}
+
+TEST_CASE("a TWAMP Light sender's random padding is not taken for an SSID") {
+    Reflector reflector = tail_reflector({.stateful = true});
+    for (uint8_t number = 0; number < 5; ++number) {
+        Bytes padded = octets(probe);
+        std::fill(padded.begin() + 14, padded.end(), static_cast<uint8_t>(0x51 + number));
+        CHECK(Reader(reflect(reflector, padded).payload).u32() == number);
+    }
+    CHECK(reflector.sessions() == 1);
+}
+
 TEST_CASE("a reflector answers only for its own addresses, and only allowed sources") {
     CHECK(reflect(probe, {}, {.destination = ip("2001:db8:9::2")}).verdict == Verdict::not_ours);
     CHECK(reflect(probe, {}, {.source = ip("ff02::1")}).verdict == Verdict::not_allowed);

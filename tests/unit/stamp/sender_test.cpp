@@ -229,7 +229,40 @@ TEST_CASE("a stateful reflector splits loss by direction") {
     path.at(path.now + 500ms, [&] { path.reflector = tail_reflector({.stateful = true}); });
     CHECK(forward_loss().mean() == 0); // nor is a restart
     path.quirk = [](Replies& replies) { store(replies[0], 14, uint16_t{0}); };
-    CHECK(forward_loss().empty());
+    path.out = losing_every(10, 7ms);
+    CHECK(forward_loss().mean() == 10); // the ports tell the session apart where the SSID does not
+}
+
+TEST_CASE("without an SSID, sessions that share their ports get no forward loss") {
+    Path path({.stateful = true});
+    path.quirk = [](Replies& replies) { store(replies[0], 14, uint16_t{0}); };
+    path.out = losing_every(10, 7ms);
+    const uint16_t ssid = path.probe({.stateful = true});
+    path.sender.session(ssid).set_shares_ports(true);
+    const Measurement window = path.measure(ssid, {.stateful = true});
+    CHECK(window.values[loss][round_trip].mean() == 10);
+    CHECK(window.values[loss][forward].empty());
+    CHECK(path.sender.session(ssid).doubts().counted_with_others);
+}
+
+TEST_CASE("an Error Estimate that is large beside the delay withholds one-way delay") {
+    Path path;
+    path.far_clock.utc_offset += 4ms;
+    path.far_clock.error = 16ms;
+    SUBCASE("the kernel says how good our clock is") {}
+    SUBCASE("the operator vouches for it") {
+        path.sender.set_clock(
+            {.utc_offset = disciplined.utc_offset, .synchronized = true, .error = 1ms, .vouched = true}, start - 1s);
+    }
+    const uint16_t ssid = path.probe();
+    const Measurement window = path.measure(ssid);
+    check_exact(window);
+    CHECK(window.values[delay][forward].empty());
+    CHECK(path.sender.session(ssid).doubts().clock_error_us == doctest::Approx(16'000).epsilon(0.02));
+
+    path.far_clock = disciplined;
+    path.far_clock.error = 1ms;
+    CHECK(all_are(path.measure(path.probe()).values[delay][forward], 100, 7000));
 }
 
 TEST_CASE("a step of the wall clock, with probes in flight, gives no false delay and no loss") {
@@ -241,7 +274,7 @@ TEST_CASE("a step of the wall clock, with probes in flight, gives no false delay
                 Path path;
                 if (!with_ssid)
                     path.quirk = [](Replies& replies) { store(replies[0], 14, uint16_t{0}); };
-                Clock stepped = new_year;
+                Clock stepped = disciplined;
                 stepped.utc_offset += step;
                 path.at(start + 505ms, [&] {
                     if (at_sender)
@@ -275,7 +308,7 @@ TEST_CASE("hosts that disagree on the TAI offset get a round trip, and no one-wa
 }
 
 TEST_CASE("NTP's seconds and the sequence numbers wrap unnoticed") {
-    Clock in_2036 = new_year;
+    Clock in_2036 = disciplined;
     in_2036.utc_offset = 2'085'978'496s - start.time_since_epoch() - 505ms;
     Path path({}, in_2036);
     SUBCASE("with an SSID") {}

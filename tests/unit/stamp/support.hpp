@@ -13,6 +13,8 @@ inline const std::string key = "correct horse";
 constexpr Time start(1000s);
 /// At `start` it is 2026-01-01 00:00:00 UTC: 0xed003780 in NTP's seconds, and 0x6955b925 in PTP's.
 constexpr Clock new_year{.utc_offset = 1'767'225'600s - 1000s, .synchronized = true, .error = 1s};
+/// The same, close enough for one-way delay.
+constexpr Clock disciplined{.utc_offset = new_year.utc_offset, .synchronized = true, .error = 100us};
 
 /// The hex of so many zero octets.
 inline std::string zeros(size_t count) {
