@@ -16,11 +16,17 @@ namespace safi {
 constexpr uint8_t unicast = 1, link_state = 71, sr_policy = 73, link_state_spf = 80;
 }
 namespace capability {
-constexpr uint8_t multiprotocol = 1, route_refresh = 2, extended_messages = 6, four_octet_as = 65;
+constexpr uint8_t multiprotocol = 1, route_refresh = 2, extended_messages = 6, graceful_restart = 64,
+                  four_octet_as = 65;
 }
+namespace restart_flag { // RFC 4724 section 3
+constexpr uint16_t restarted = 0x8000, time_mask = 0x0fff;
+constexpr uint8_t forwarding = 0x80;
+} // namespace restart_flag
 namespace path_attribute {
 constexpr uint8_t origin = 1, as_path = 2, local_pref = 5, communities = 8, originator_id = 9, mp_reach = 14,
-                  mp_unreach = 15, extended_communities = 16, as4_path = 17, tunnel_encapsulation = 23, link_state = 29;
+                  mp_unreach = 15, extended_communities = 16, as4_path = 17, tunnel_encapsulation = 23, link_state = 29,
+                  large_communities = 32;
 }
 namespace attribute_flag {
 constexpr uint8_t optional = 0x80, transitive = 0x40, extended_length = 0x10;
@@ -39,6 +45,8 @@ enum class Error : uint16_t {
     unacceptable_hold_time = 0x0206,
     unsupported_capability = 0x0207,
     malformed_attributes = 0x0301,
+    optional_attribute = 0x0309,
+    invalid_network = 0x030a,
     hold_timer_expired = 0x0400,
     unexpected_in_open_sent = 0x0501,
     unexpected_in_open_confirm = 0x0502,
@@ -58,7 +66,7 @@ namespace nlri_type {
 constexpr uint16_t node = 1, link = 2, candidate_path = 5;
 }
 namespace protocol_id {
-constexpr uint8_t direct = 4, segment_routing = 9;
+constexpr uint8_t ospf = 3, direct = 4, static_configuration = 5, segment_routing = 9;
 }
 namespace spf_status {
 constexpr uint8_t unreachable = 1;
@@ -67,7 +75,8 @@ constexpr uint8_t unreachable = 1;
 namespace tlv {
 constexpr uint16_t local_node = 256, remote_node = 257, link_ids = 258;
 constexpr uint16_t ipv4_interface = 259, ipv4_neighbor = 260, ipv6_interface = 261, ipv6_neighbor = 262;
-constexpr uint16_t asn = 512, igp_router_id = 515, bgp_router_id = 516, candidate_path = 554;
+constexpr uint16_t asn = 512, bgp_ls_id = 513, area_id = 514, igp_router_id = 515, bgp_router_id = 516,
+                   member_asn = 517, candidate_path = 554;
 constexpr uint16_t ipv4_router_id = 1028, ipv6_router_id = 1029, remote_ipv4_router_id = 1030;
 constexpr uint16_t admin_group = 1088, max_bandwidth = 1089, max_reservable_bandwidth = 1090,
                    unreserved_bandwidth = 1091, te_metric = 1092, protection = 1093, igp_metric = 1095, srlgs = 1096;
@@ -90,7 +99,8 @@ namespace srv6_binding_flag {
 constexpr uint16_t allocated = 0x8000;
 }
 namespace path_flag {
-constexpr uint16_t active = 0x4000, evaluated = 0x1000, valid = 0x0800, provisioned = 0x0100;
+constexpr uint16_t active = 0x4000, evaluated = 0x1000, valid = 0x0800, provisioned = 0x0100,
+                   drop_upon_invalid = 0x0080, dropping = 0x0020;
 }
 namespace list_flag {
 constexpr uint16_t srv6 = 0x8000, explicit_path = 0x4000, computed = 0x2000, verified = 0x1000, resolved = 0x0800;
@@ -109,19 +119,25 @@ constexpr uint8_t min_delay = 1, delay = 6, variation = 7, loss = 8;
 }
 
 // RFC 1997, RFC 4360, and RFC 9830 section 6.
-constexpr uint32_t no_advertise = 0xFFFFFF02;
+constexpr uint32_t no_export = 0xFFFFFF01, no_advertise = 0xFFFFFF02, no_export_subconfed = 0xFFFFFF03;
 namespace extended_community {
 constexpr uint8_t ipv4_specific = 1, four_octet_as_specific = 2; // types
 constexpr uint8_t route_target = 2, route_origin = 3;            // sub-types
 } // namespace extended_community
 constexpr uint16_t sr_policy_tunnel = 15;
 namespace policy_sub_tlv {
-constexpr uint8_t last_of_tunnels = 11; ///< RFC 9012's own, which do not apply
+constexpr uint8_t last_of_tunnels = 19; ///< up to here, those not named below are for other kinds of tunnel
 constexpr uint8_t preference = 12, binding_sid = 13, explicit_null = 14, priority = 15, srv6_binding_sid = 20,
                   segment_list = 128, path_name = 129, policy_name = 130;
 } // namespace policy_sub_tlv
 namespace list_sub_tlv {
-constexpr uint8_t type_a = 1, weight = 9, type_b = 13, identifier = 19;
+constexpr uint8_t weight = 9, path_segment = 17, path_mtu = 18, identifier = 19;
+}
+namespace signaled_binding_flag {
+constexpr uint8_t specified_only = 0x80, drop_upon_invalid = 0x40;
+}
+namespace signaled_segment_flag { // RFC 9831 section 2.10
+constexpr uint8_t has_sid = 0x20;
 }
 
 } // namespace srpmd::bgpls

@@ -51,6 +51,7 @@ struct LinkState {
     std::vector<uint32_t> srlgs;
     Bandwidths bandwidths;
     Metrics forward;
+    bool provisional = false; ///< it still waits for its first values
 
     bool operator==(const LinkState&) const = default;
 };

@@ -11,15 +11,6 @@ namespace {
 constexpr uint32_t widest_igp_metric = 0xFFFFFF; // RFC 9552 section 5.3.2.4
 constexpr uint32_t hop_count = 1;                // RFC 9815 section 5.2.2
 
-void write_address(Writer& out, uint16_t type, const Address& address) {
-    write_tlv(out, type, [&] { out.bytes(address.bytes()); });
-}
-
-void write_number(Writer& out, uint16_t type, std::optional<uint32_t> number) {
-    if (number)
-        write_tlv(out, type, [&] { out.u32(*number); });
-}
-
 uint32_t bandwidth_field(double bits_a_second) {
     return std::bit_cast<uint32_t>(static_cast<float>(bits_a_second / 8));
 }

@@ -33,6 +33,23 @@ std::optional<std::pair<size_t, size_t>> size_range(MessageType type) {
     return std::nullopt;
 }
 
+GracefulRestart read_graceful_restart(Reader& in) {
+    const uint16_t word = in.u16();
+    GracefulRestart restart{(word & restart_flag::restarted) != 0,
+                            static_cast<uint16_t>(word & restart_flag::time_mask)};
+    while (in.remaining() >= 4)
+        restart.families.push_back({{in.u16(), in.u8()}, (in.u8() & restart_flag::forwarding) != 0});
+    return restart;
+}
+
+void write_graceful_restart(Writer& out, const GracefulRestart& restart) {
+    out.u8(capability::graceful_restart).sized<uint8_t>([&] {
+        out.u16((restart.restarted ? restart_flag::restarted : 0) | restart.seconds);
+        for (const auto& [family, forwarding] : restart.families)
+            out.u16(family.afi).u8(family.safi).u8(forwarding ? restart_flag::forwarding : 0);
+    });
+}
+
 bool read_capabilities(View capabilities, Open& open) {
     for (Reader in(capabilities); !in.empty();) {
         const uint8_t code = in.u8();
@@ -42,6 +59,8 @@ bool read_capabilities(View capabilities, Open& open) {
         } else if (code == capability::four_octet_as) {
             open.asn = value.u32();
             open.four_octet_as = true;
+        } else if (code == capability::graceful_restart && value.remaining() >= 2) {
+            open.graceful_restart = read_graceful_restart(value);
         }
         open.route_refresh |= code == capability::route_refresh;
         open.extended_messages |= code == capability::extended_messages;
@@ -63,6 +82,8 @@ std::string_view subcode_name(Error error) {
     case Error::unacceptable_hold_time: return "unacceptable hold time";
     case Error::unsupported_capability: return "unsupported capability";
     case Error::malformed_attributes: return "malformed attribute list";
+    case Error::optional_attribute: return "optional attribute error";
+    case Error::invalid_network: return "invalid network field";
     case Error::too_many_prefixes: return "maximum number of prefixes reached";
     case Error::shutdown: return "administrative shutdown";
     case Error::deconfigured: return "peer de-configured";
@@ -99,6 +120,13 @@ std::string family_names(unsigned families) {
         if (families & family)
             names.append(names.empty() ? "" : ", ").append(name);
     return names;
+}
+
+const GracefulRestart::Family* Open::restarts(AfiSafi family) const {
+    if (!graceful_restart)
+        return nullptr;
+    const auto found = std::ranges::find(graceful_restart->families, family, &GracefulRestart::Family::family);
+    return found == graceful_restart->families.end() ? nullptr : &*found;
 }
 
 std::string describe(const Notification& notification) {
@@ -201,6 +229,8 @@ Bytes encode(const Open& open) {
                     out.u8(capability::route_refresh).u8(0);
                 if (open.extended_messages)
                     out.u8(capability::extended_messages).u8(0);
+                if (open.graceful_restart)
+                    write_graceful_restart(out, *open.graceful_restart);
                 if (open.four_octet_as)
                     out.u8(capability::four_octet_as).u8(4).u32(open.asn);
             });

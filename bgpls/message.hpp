@@ -52,6 +52,22 @@ struct Message {
 /// The first message of a stream, or nothing while it is incomplete.
 tl::expected<std::optional<Message>, Fault> first_message(View stream);
 
+/// The capability of RFC 4724 section 3. Without families, it only offers to help the other side.
+struct GracefulRestart {
+    struct Family {
+        AfiSafi family;
+        bool forwarding = false; ///< what it sent before the restart still holds
+
+        bool operator==(const Family&) const = default;
+    };
+
+    bool restarted = false;
+    uint16_t seconds = 0;
+    std::vector<Family> families;
+
+    bool operator==(const GracefulRestart&) const = default;
+};
+
 struct Open {
     uint32_t asn = 0;
     uint16_t hold_time = 0;
@@ -60,7 +76,10 @@ struct Open {
     bool four_octet_as = false;
     bool route_refresh = false;
     bool extended_messages = false;
+    std::optional<GracefulRestart> graceful_restart;
 
+    /// Null unless its routes of this family are to be kept while it restarts.
+    const GracefulRestart::Family* restarts(AfiSafi family) const;
     bool operator==(const Open&) const = default;
 };
 

@@ -15,7 +15,7 @@ constexpr size_t max_reasons = 16; // in one reminder period
 } // namespace
 
 Side collision_loser(const Identity& local, const Open& peer) {
-    return std::tie(local.router_id, local.asn) < std::tie(peer.router_id, peer.asn) ? outbound : inbound;
+    return std::pair(local.identifier(), local.asn) < std::pair(peer.router_id, peer.asn) ? outbound : inbound;
 }
 
 Peering::Peering(bool passive, Time now, uint32_t seed)

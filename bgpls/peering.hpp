@@ -30,7 +30,7 @@ public:
     Action expire(Time now);
     Time deadline() const { return deadline_; }
 
-    /// Each returns whether state() and reason() are now worth advertising the operator.
+    /// Each returns whether state() and reason() are now worth telling the operator.
     bool advanced(Side side, SessionState state, Time now);
     bool ended(Side side, const std::string& reason, Time now);
 

@@ -29,6 +29,7 @@ struct SegmentListState {
     bool verified = true; ///< false for a list that is unusable for another cause than its first segment
     bool resolved = true; ///< the first segment has a route
     Performance performance;
+    bool srv6 = false; ///< for a list whose segments are not known
 
     bool operator==(const SegmentListState&) const = default;
 };
@@ -41,7 +42,11 @@ struct PathState {
     bool active = false;
     bool valid = false;
     bool provisioned = false; ///< by a controller
-    Segments binding_sid;     ///< none, one SID or one label
+    bool evaluated = true;    ///< whether it is valid is known
+    bool drops_upon_invalid = false;
+    bool dropping = false;    ///< it is active only to drop the policy's traffic
+    bool provisional = false; ///< some list still waits for its first values
+    Segments binding_sid;     ///< at most one label, and any number of SIDs
     std::vector<SegmentListState> lists;
     Performance performance;
 

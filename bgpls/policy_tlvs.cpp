@@ -68,7 +68,7 @@ void write_list(Bytes& attribute, const SegmentListState& list, unsigned adverti
                 const RoundTripCodes& codes) {
     Writer out(attribute);
     write_tlv(out, tlv::segment_list, [&] {
-        out.u16(when(!list.segments.sids.empty(), list_flag::srv6) |
+        out.u16(when(list.srv6 || !list.segments.sids.empty(), list_flag::srv6) |
                 when(list.explicit_path, list_flag::explicit_path) | list_flag::computed |
                 when(list.verified, list_flag::verified) | when(list.resolved, list_flag::resolved));
         out.zeros(6).u32(list.weight); // after the default topology and algorithm
@@ -83,6 +83,22 @@ void write_list(Bytes& attribute, const SegmentListState& list, unsigned adverti
     });
 }
 
+/// Section 3.
+void write_headend(Writer& out, const Identity& identity) {
+    const HeadendDescriptors& given = identity.headend;
+    write_number(out, tlv::asn, given.asn.value_or(identity.asn));
+    write_number(out, tlv::bgp_ls_id, given.bgp_ls_id);
+    write_number(out, tlv::area_id, given.area_id);
+    if (!given.igp_router_id.empty())
+        write_tlv(out, tlv::igp_router_id, [&] { out.bytes(given.igp_router_id); });
+    write_address(out, tlv::bgp_router_id, identity.router_id);
+    write_number(out, tlv::member_asn, given.member_asn);
+    if (!given.ipv4_router_id || !given.ipv4_router_id->is_unspecified())
+        write_address(out, tlv::ipv4_router_id, given.ipv4_router_id.value_or(identity.router_id));
+    if (given.ipv6_router_id)
+        write_address(out, tlv::ipv6_router_id, *given.ipv6_router_id);
+}
+
 } // namespace
 
 Bytes encode_nlri(const Identity& headend, const PathKey& key) {
@@ -90,11 +106,7 @@ Bytes encode_nlri(const Identity& headend, const PathKey& key) {
     Writer out(nlri);
     write_tlv(out, nlri_type::candidate_path, [&] {
         out.u8(protocol_id::segment_routing).u64(headend.instance_id);
-        write_tlv(out, tlv::local_node, [&] { // section 3.1
-            write_tlv(out, tlv::asn, [&] { out.u32(headend.asn); });
-            write_tlv(out, tlv::bgp_router_id, [&] { out.bytes(headend.router_id.bytes()); });
-            write_tlv(out, tlv::ipv4_router_id, [&] { out.bytes(headend.router_id.bytes()); });
-        });
+        write_tlv(out, tlv::local_node, [&] { write_headend(out, headend); });
         write_tlv(out, tlv::candidate_path, [&] { // section 4
             out.u8(static_cast<uint8_t>(key.origin));
             out.u8(when(key.endpoint.is_v6(), descriptor_flag::ipv6_endpoint) |
@@ -112,8 +124,9 @@ Bytes encode_attribute(const PathState& path, const Selection& selection, const 
     Writer out(attribute);
     write_tlv(out, tlv::path_state, [&] { // section 5.3
         out.u8(path.priority).zeros(1);
-        out.u16(when(path.active, path_flag::active) | path_flag::evaluated | when(path.valid, path_flag::valid) |
-                when(path.provisioned, path_flag::provisioned));
+        out.u16(when(path.active, path_flag::active) | when(path.evaluated, path_flag::evaluated) |
+                when(path.valid, path_flag::valid) | when(path.provisioned, path_flag::provisioned) |
+                when(path.drops_upon_invalid, path_flag::drop_upon_invalid) | when(path.dropping, path_flag::dropping));
         out.u32(path.preference);
     });
     write_name(out, tlv::policy_name, path.policy_name);

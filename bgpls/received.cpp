@@ -13,6 +13,9 @@ Result read_node(const Tlv& descriptor, NodeDescriptor& node) {
     return for_each_tlv(descriptor.value, [&](const Tlv& tlv) -> Result {
         switch (tlv.type) {
         case tlv::asn: return read_number(tlv, node.asn);
+        case tlv::bgp_ls_id: return read_number(tlv, node.bgp_ls_id);
+        case tlv::area_id: return read_number(tlv, node.area_id);
+        case tlv::member_asn: return read_number(tlv, node.member_asn);
         case tlv::igp_router_id: return keep_first(node.igp_router_id, tlv.value);
         case tlv::bgp_router_id: return read_address(tlv, 4, node.router_id);
         case tlv::ipv4_router_id: return read_address(tlv, 4, node.ipv4_router_id);

@@ -9,6 +9,9 @@ namespace srpmd::bgpls {
 
 struct NodeDescriptor {
     std::optional<uint32_t> asn;
+    std::optional<uint32_t> bgp_ls_id;
+    std::optional<uint32_t> area_id;
+    std::optional<uint32_t> member_asn;
     std::optional<Address> router_id;
     std::optional<View> igp_router_id;
     std::optional<Address> ipv4_router_id;

@@ -7,6 +7,8 @@ namespace {
 
 constexpr Duration announcement_gap = 1s; // RFC 8570 section 7
 constexpr Duration rate_slack = 5ms;      // how much lateness of the caller's timer the rate limit makes up for
+/// For what speakers on the way add: ORIGINATOR_ID, a CLUSTER_LIST or an AS path of some 25 entries, a longer next hop.
+constexpr size_t reflection_room = 128;
 
 /// What the lists of a route that is too large give up, each step on top of those before it.
 constexpr std::array<std::pair<unsigned, std::string_view>, 6> shedding{{
@@ -29,19 +31,22 @@ bool is_link_failure(const Route& route) {
 }
 
 std::string size_warning(const Route& route, size_t shed, size_t max_size) {
-    return fmt::format("{} does not fit in {} octets, so {}; {}", describe(route), max_size,
-                       shed < shedding.size() ? fmt::format("its lists go without {}", shedding[shed].second)
-                                              : "it is not advertised",
-                       max_size < max_extended_size ? "enable extended messages (RFC 8654) on the neighbor"
-                                                    : "give it fewer segment lists");
+    return fmt::format(
+        "{} does not fit in {} octets with room for a route reflector, so {}; {}", describe(route), max_size,
+        shed < shedding.size() ? fmt::format("its lists go without {}", shedding[shed].second) : "it is not advertised",
+        max_size < max_extended_size ? "enable extended messages (RFC 8654) on the neighbor"
+                                     : "give it fewer segment lists");
 }
 
 } // namespace
 
 RouteQueue::RouteQueue(const RouteTable& table, Neighbor neighbor, const Envelope& envelope, unsigned families)
-    : table_(table), neighbor_(std::move(neighbor)), envelope_(envelope), families_(families & (bgp_ls | bgp_ls_spf)) {
-    for (const AfiSafi& family : families_in(families_))
-        start_pass(Pass::initial, family.safi);
+    : table_(table),
+      neighbor_(std::move(neighbor)),
+      envelope_(envelope),
+      families_(families & (bgp_ls | bgp_ls_spf)),
+      unfinished_(families_) {
+    compare_all();
 }
 
 void RouteQueue::changed(const RouteKey& key, bool urgent, Time now) {
@@ -64,15 +69,25 @@ void RouteQueue::refresh(AfiSafi family) {
         start_pass(Pass::repeat, family.safi);
 }
 
-void RouteQueue::reconfigure(const Neighbor& neighbor, const Address& next_hop) {
+void RouteQueue::reconfigure(const Neighbor& neighbor, const Envelope& envelope) {
     neighbor_ = neighbor;
-    envelope_.next_hop = next_hop;
+    envelope_ = envelope;
+    compare_all();
+}
+
+void RouteQueue::set_gate(const Gate& gate) {
+    const Gate former = std::exchange(gate_, gate);
+    if (former.kinds != gate.kinds || former.provisional != gate.provisional)
+        compare_all();
+}
+
+void RouteQueue::compare_all() {
     for (const AfiSafi& family : families_in(families_))
         start_pass(Pass::compare, family.safi);
 }
 
 Time RouteQueue::deadline() const {
-    Time due = passes_.empty() ? never : Time{};
+    Time due = passes_.empty() && !due_end_of_rib() ? never : Time{};
     for (const auto& queue : queues_)
         if (!queue.empty())
             due = std::min(due, queue.begin()->first.first);
@@ -102,8 +117,27 @@ const Route* RouteQueue::wanted(const RouteKey& key) const {
     const auto found = table_.routes().find(key);
     if (found == table_.routes().end() || !(family_of({afi::link_state, key.safi}) & families_))
         return nullptr;
-    return std::visit([](const auto& any) { return any.kind; }, found->second) & neighbor_.nlri ? &found->second
-                                                                                                : nullptr;
+    const Route& route = found->second;
+    if (gate_.provisional && std::visit([](const auto& any) { return any.is_provisional(); }, route))
+        if (const auto slot = slots_.find(key); slot == slots_.end() || !slot->second.digest)
+            return nullptr;
+    return kind_of(route) & neighbor_.nlri & ~gate_.kinds ? &route : nullptr;
+}
+
+/// As this neighbor gets it.
+Bytes RouteQueue::nlri_of(const RouteKey& key) const {
+    constexpr size_t protocol_field = 4; // after the type and the length
+    Bytes nlri = key.nlri;
+    if (key.safi == safi::link_state && nlri[protocol_field] == protocol_id::direct)
+        nlri[protocol_field] = neighbor_.protocol_id;
+    return nlri;
+}
+
+std::optional<AfiSafi> RouteQueue::due_end_of_rib() const {
+    const unsigned due = gate_.end_of_rib ? unfinished_ & ~bgp_ls : unfinished_;
+    if (due == 0 || !passes_.empty())
+        return std::nullopt;
+    return families_in(due).front();
 }
 
 void RouteQueue::move(Slots::iterator slot, Queue queue, Time not_before) {
@@ -139,6 +173,10 @@ std::optional<RouteQueue::Step> RouteQueue::choose(Time now) {
         slots_.erase(*slot);
         return Step{};
     }
+    if (const auto family = due_end_of_rib()) {
+        unfinished_ &= ~family_of(*family);
+        return Step{encode_withdrawal(*family, {})};
+    }
     // Changes and passes take turns, so that neither can starve the other.
     const auto slot = first_due(normal_queue, now);
     pass_goes_next_ = !pass_goes_next_;
@@ -151,11 +189,8 @@ RouteQueue::Step RouteQueue::continue_pass(Time now) {
     Pass& pass = passes_.front();
     const auto route = table_.routes().upper_bound(pass.cursor);
     if (route == table_.routes().end() || route->first.safi != pass.cursor.safi) {
-        Step step;
-        if (pass.purpose == Pass::initial)
-            step.update = encode_withdrawal({afi::link_state, pass.cursor.safi}, {});
         passes_.pop_front();
-        return step;
+        return {};
     }
     pass.cursor = route->first;
     changed(pass.cursor, false, now);
@@ -183,7 +218,9 @@ RouteQueue::Step RouteQueue::announce(Slots::iterator slot, Time now) {
         if (state.digest)
             move(slot, withdrawal_queue, now);
     } else if (const size_t digest = digest_of(update); digest != state.digest || state.resend) {
-        advertised_ += !state.digest;
+        step.announces = kind_of(*route);
+        step.is_new = !state.digest;
+        advertised_ += step.is_new;
         state.digest = digest;
         state.resend = false;
         state.quiet_until = now + announcement_gap;
@@ -199,7 +236,7 @@ RouteQueue::Step RouteQueue::withdraw(Time now) {
         auto& [key, state] = **slot;
         if (key.safi != safi || withdrawal_overhead + nlris.size() + key.nlri.size() > max_message_size)
             break;
-        Writer(nlris).bytes(key.nlri);
+        Writer(nlris).bytes(nlri_of(key));
         state.digest.reset();
         --advertised_;
         move(*slot, wanted(key) ? no_queue : forget_queue, std::max(now, state.quiet_until));
@@ -214,8 +251,8 @@ std::pair<Bytes, uint8_t> RouteQueue::encode_to_fit(const RouteKey& key, const R
                         .link = neighbor_.advertised_metrics};
     for (size_t shed = 0; shed < shedding.size(); ++shed) {
         selection.list &= ~shedding[shed].first;
-        Bytes update = encode_announcement(envelope_, key.safi, key.nlri, table_.attribute_of(route, selection));
-        if (update.size() <= envelope_.max_size)
+        Bytes update = encode_announcement(envelope_, key.safi, nlri_of(key), table_.attribute_of(route, selection));
+        if (update.size() + reflection_room <= envelope_.max_size)
             return {std::move(update), shed};
     }
     return {{}, shedding.size()};

@@ -14,6 +14,17 @@ public:
     struct Step {
         Bytes update;
         std::string warning;
+        unsigned announces = 0; ///< the NlriKind of its route
+        bool is_new = false;    ///< the neighbor does not hold that route
+    };
+
+    /// What is kept from the neighbor for now.
+    struct Gate {
+        unsigned kinds = 0;       ///< a set of NlriKind
+        bool provisional = false; ///< routes that wait for their first values, unless the neighbor has them already
+        bool end_of_rib = false;  ///< of BGP-LS
+
+        bool operator==(const Gate&) const = default;
     };
 
     /// Starts out owing the whole table and End-of-RIB, in each of the negotiated `families`.
@@ -23,8 +34,9 @@ public:
     void changed(const RouteKey& key, bool urgent, Time now);
     /// Sends a family again (RFC 2918).
     void refresh(AfiSafi family);
-    /// Takes new filters, a new rate or a new next hop, and sends the difference.
-    void reconfigure(const Neighbor& neighbor, const Address& next_hop);
+    /// Takes new filters, a new rate or new path attributes, and sends the difference.
+    void reconfigure(const Neighbor& neighbor, const Envelope& envelope);
+    void set_gate(const Gate& gate);
 
     /// When next() has something to do; perhaps in the past.
     Time deadline() const;
@@ -35,6 +47,8 @@ public:
     size_t queued() const;
     /// Routes that the neighbor holds.
     size_t advertised() const { return advertised_; }
+    /// Whether the whole table has been gone through since the last change of settings or of the gate.
+    bool has_passed() const { return passes_.empty(); }
 
 private:
     /// `forget` keeps a withdrawn route's slot until the route could be announced again.
@@ -53,13 +67,16 @@ private:
 
     /// A walk over one family of the table, which spares a new session from queueing every route at once.
     struct Pass {
-        enum Purpose { initial, repeat, compare };
+        enum Purpose { repeat, compare };
 
         Purpose purpose;
         RouteKey cursor; ///< the last route visited
     };
 
     const Route* wanted(const RouteKey& key) const;
+    Bytes nlri_of(const RouteKey& key) const;
+    std::optional<AfiSafi> due_end_of_rib() const;
+    void compare_all();
     void move(Slots::iterator slot, Queue queue, Time not_before = {});
     std::optional<Slots::iterator> first_due(Queue queue, Time now) const;
     void start_pass(Pass::Purpose purpose, uint8_t safi);
@@ -73,6 +90,8 @@ private:
     Neighbor neighbor_;
     Envelope envelope_;
     unsigned families_;
+    unsigned unfinished_; ///< the families that have had no End-of-RIB
+    Gate gate_;
     Slots slots_;
     std::array<std::map<Turn, Slots::iterator>, no_queue> queues_;
     std::deque<Pass> passes_;

@@ -24,6 +24,10 @@ std::string describe(const Route& route) {
     return std::visit([](const auto& any) { return any.describe(); }, route);
 }
 
+NlriKind kind_of(const Route& route) {
+    return std::visit([](const auto& any) { return any.kind; }, route);
+}
+
 RouteKey RouteTable::key_of(uint8_t safi, const Route& route) const {
     return {safi, std::visit([&](const auto& any) { return any.nlri(identity_); }, route)};
 }

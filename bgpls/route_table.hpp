@@ -29,6 +29,7 @@ struct PolicyRoute {
     Bytes attribute(const Selection& selection, const Identity& identity) const {
         return encode_attribute(state, selection, identity.round_trip);
     }
+    bool is_provisional() const { return state.provisional; }
     /// For messages to the operator.
     std::string describe() const;
 };
@@ -40,6 +41,7 @@ struct NodeRoute {
 
     Bytes nlri(const Identity& identity) const { return encode_node_nlri(identity, spf.has_value()); }
     Bytes attribute(const Selection&, const Identity& identity) const { return encode_node_attribute(identity, spf); }
+    static bool is_provisional() { return false; }
     static std::string describe() { return "this router's node"; }
 };
 
@@ -58,6 +60,7 @@ struct LinkRoute {
     Bytes attribute(const Selection& selection, const Identity& identity) const {
         return encode_link_attribute(identity, link->key, link->state, spf ? all_metrics : selection.link, spf);
     }
+    bool is_provisional() const { return !spf && link->state.provisional; }
     std::string describe() const;
 };
 
@@ -65,6 +68,7 @@ struct LinkRoute {
 using Route = std::variant<PolicyRoute, NodeRoute, LinkRoute>;
 
 std::string describe(const Route& route);
+NlriKind kind_of(const Route& route);
 
 class RouteTable {
 public:

@@ -20,7 +20,7 @@ unsigned offered_families(const Open& open) {
 std::string_view remedy(Error received) {
     switch (received) {
     case Error::bad_peer_as: return "; make our asn and the AS that the neighbor expects of us agree";
-    case Error::bad_identifier: return "; choose a router-id that no other speaker has";
+    case Error::bad_identifier: return "; set a bgp-identifier that no other speaker has";
     case Error::unacceptable_hold_time: return "; raise hold-time";
     case Error::unsupported_capability: return "; enable the same address families at both ends";
     case Error::too_many_prefixes: return "; raise the neighbor's prefix limit";
@@ -28,6 +28,12 @@ std::string_view remedy(Error received) {
     case Error::deconfigured: return "; check that the neighbor has a session configured for our address";
     default: return "";
     }
+}
+
+/// ExaBGP calls an UPDATE that it cannot decode a Message Header Error.
+bool is_rejection(Error received) {
+    const auto code = [](Error error) { return static_cast<unsigned>(error) >> 8; };
+    return code(received) == code(Error::malformed_attributes) || code(received) == code(Error::bad_length);
 }
 
 Error unexpected_in(SessionState state) {
@@ -88,9 +94,9 @@ void Session::sent(size_t size, Time now) {
         output_moved_ = now;
 }
 
-void Session::close(const Notification& notification) {
-    if (state_ != idle)
-        Writer(output_).bytes(encode(notification));
+void Session::close(const std::optional<Notification>& notification) {
+    if (state_ != idle && notification)
+        Writer(output_).bytes(encode(*notification));
     state_ = idle;
 }
 
@@ -99,7 +105,8 @@ std::optional<Session::Event> Session::handle(const Message& message, Time now) 
         state_ = idle;
         output_.clear();
         const Notification notification = decode_notification(message);
-        return Closed{fmt::format("the neighbor sent {}{}", describe(notification), remedy(notification.error))};
+        return Closed{fmt::format("the neighbor sent {}{}", describe(notification), remedy(notification.error)),
+                      is_rejection(notification.error) ? Closed::rejected : Closed::notified};
     }
     if (agreement_.hold_time > 0s)
         hold_deadline_ = now + agreement_.hold_time;
@@ -154,7 +161,7 @@ std::optional<Fault> Session::check(const Open& peer) const {
                      fmt::format("the neighbor offers a hold time of {} s; set it to 0, or 3 and up", peer.hold_time)};
     if (peer.router_id.is_unspecified() || (peer.asn == settings_.asn && peer.router_id == settings_.router_id))
         return Fault{{Error::bad_identifier},
-                     fmt::format("the neighbor's router ID is {}; give each speaker a router-id of its own",
+                     fmt::format("the neighbor's BGP Identifier is {}; give each speaker a bgp-identifier of its own",
                                  peer.router_id.str())};
     if (!(offered_families(peer) & settings_.families))
         return Fault{
@@ -188,7 +195,8 @@ void Session::send_open(uint32_t asn, Time now) {
                      .families = families_in(settings_.families),
                      .four_octet_as = true,
                      .route_refresh = true,
-                     .extended_messages = true}),
+                     .extended_messages = true,
+                     .graceful_restart = settings_.graceful_restart}),
          now);
 }
 

@@ -22,6 +22,7 @@ public:
         uint32_t peer_asn = 0; ///< 0 accepts any
         Duration hold_time = 90s;
         unsigned families = 0;
+        std::optional<GracefulRestart> graceful_restart;
     };
 
     /// What the two OPENs settled.
@@ -41,7 +42,14 @@ public:
     };
     /// The last event. What is left in output() should still be sent.
     struct Closed {
+        enum How : uint8_t {
+            notified, ///< by a NOTIFICATION from either side
+            rejected, ///< by the peer's NOTIFICATION of a message that it cannot read
+            dropped,  ///< without one, so that graceful restart applies
+        };
+
         std::string reason;
+        How how = notified;
     };
     using Event = std::variant<Opened, Established, Updated, RefreshAsked, Closed>;
 
@@ -58,8 +66,8 @@ public:
     /// The transport took this much of output().
     void sent(size_t size, Time now);
 
-    /// Ends the session with a NOTIFICATION. No event follows.
-    void close(const Notification& notification);
+    /// Ends the session, with a NOTIFICATION if there is one. No event follows.
+    void close(const std::optional<Notification>& notification);
 
     SessionState state() const { return state_; }
     /// From Opened on.

@@ -33,13 +33,70 @@ Result need_length(const Tlv& tlv, std::initializer_list<size_t> allowed) {
     return {};
 }
 
-/// A label or a SID after the flags and the reserved octet, if there is room for one.
-void append_sid(const Tlv& tlv, Segments& segments) {
-    Reader in(tlv.value);
-    if (in.skip(2).remaining() >= 16)
+struct SegmentType {
+    uint8_t code;
+    char letter;
+    size_t descriptor; ///< its octets, between the flags' two and the SID
+    bool srv6;
+};
+
+/// Section 2.4.4.2, and RFC 9831 section 2.
+constexpr auto segment_types = std::to_array<SegmentType>({{1, 'A', 0, false},
+                                                           {13, 'B', 0, true},
+                                                           {3, 'C', 4, false},
+                                                           {4, 'D', 16, false},
+                                                           {5, 'E', 8, false},
+                                                           {6, 'F', 8, false},
+                                                           {7, 'G', 40, false},
+                                                           {8, 'H', 32, false},
+                                                           {14, 'I', 16, true},
+                                                           {15, 'J', 40, true},
+                                                           {16, 'K', 32, true}});
+
+const SegmentType* find_segment_type(uint16_t code) {
+    const auto* const found = std::ranges::find(segment_types, code, &SegmentType::code);
+    return found == segment_types.end() ? nullptr : found;
+}
+
+/// A label or a SID, if there is room for one.
+void append_sid(Reader in, Segments& segments) {
+    if (in.remaining() >= 16)
         segments.sids.push_back(*Address::from(in.take(16)));
     else if (in.remaining() == 4)
         segments.labels.push_back(in.u32() >> 12);
+}
+
+Result read_segment(const Tlv& tlv, const SegmentType& type, SignaledList& list) {
+    const size_t bare = 2 + type.descriptor;
+    const bool needs_sid = type.descriptor == 0;
+    Result fits = needs_sid   ? (type.srv6 ? need_length(tlv, {18, 26}) : need_length(tlv, {6}))
+                  : type.srv6 ? need_length(tlv, {bare, bare + 16, bare + 24})
+                              : need_length(tlv, {bare, bare + 4});
+    if (!fits)
+        return fits;
+    list.srv6 |= type.srv6;
+    const View sid = tlv.value.subspan(bare);
+    const bool is_blank = std::ranges::all_of(sid, [](uint8_t octet) { return octet == 0; });
+    if (!needs_sid && (sid.empty() || (is_blank && !(tlv.value[0] & signaled_segment_flag::has_sid))))
+        return keep_first(list.unsupported, type.code);
+    append_sid(Reader(sid), list.segments);
+    return {};
+}
+
+/// Sections 2.4.2 and 2.4.3. A reserved label, and the SID 0, specify none.
+Result read_binding(const Tlv& tlv, SignaledPath& path) {
+    constexpr Label first_unreserved = 16;
+    const uint8_t flags = Reader(tlv.value).u8();
+    path.needs_binding_sid |= (flags & signaled_binding_flag::specified_only) != 0;
+    path.drops_upon_invalid |= (flags & signaled_binding_flag::drop_upon_invalid) != 0;
+    Segments given;
+    append_sid(Reader(tlv.value).skip(2), given);
+    for (const Address& sid : given.sids)
+        if (!sid.is_unspecified() && std::ranges::count(path.binding_sid.sids, sid) == 0)
+            path.binding_sid.sids.push_back(sid);
+    if (!given.labels.empty() && given.labels.front() >= first_unreserved)
+        path.binding_sid.labels = given.labels;
+    return tlv.type == policy_sub_tlv::binding_sid ? need_length(tlv, {2, 6, 18}) : need_length(tlv, {18, 26});
 }
 
 /// Section 2.4.4.
@@ -48,15 +105,17 @@ Result read_signaled_list(const Tlv& outer, SignaledList& list) {
         return bad_length(outer, "at least 1");
     bool weighted = false;
     return for_each_sub_tlv(outer.value.subspan(1), [&](const Tlv& tlv) -> Result {
+        if (const SegmentType* const type = find_segment_type(tlv.type))
+            return read_segment(tlv, *type, list);
         switch (tlv.type) {
         case list_sub_tlv::weight:
             if (std::exchange(weighted, true))
                 return {};
             list.weight = Reader(tlv.value).skip(2).u32();
             return need_length(tlv, {6});
-        case list_sub_tlv::type_a: append_sid(tlv, list.segments); return need_length(tlv, {6});
-        case list_sub_tlv::type_b: append_sid(tlv, list.segments); return need_length(tlv, {18, 26});
-        case list_sub_tlv::identifier: // draft-ietf-idr-sr-policy-seglist-id
+        case list_sub_tlv::path_segment:
+        case list_sub_tlv::path_mtu: return {}; // they do not change the way
+        case list_sub_tlv::identifier:          // draft-ietf-idr-sr-policy-seglist-id
             return tlv.value.size() == 6 ? keep_first(list.id, Reader(tlv.value).skip(2).u32()) : Result();
         default: return keep_first(list.unsupported, static_cast<uint8_t>(tlv.type));
         }
@@ -75,7 +134,7 @@ Result read_name(const Tlv& tlv, std::string& name) {
 Result read_signaled_path(View sub_tlvs, SignaledPath& path) {
     std::bitset<256> seen;
     return for_each_sub_tlv(sub_tlvs, [&](const Tlv& tlv) -> Result {
-        if (seen[tlv.type] && tlv.type != policy_sub_tlv::segment_list)
+        if (seen[tlv.type] && tlv.type != policy_sub_tlv::segment_list && tlv.type != policy_sub_tlv::srv6_binding_sid)
             return {};
         seen.set(tlv.type);
         switch (tlv.type) {
@@ -85,11 +144,7 @@ Result read_signaled_path(View sub_tlvs, SignaledPath& path) {
         case policy_sub_tlv::priority: path.priority = Reader(tlv.value).u8(); return need_length(tlv, {2});
         case policy_sub_tlv::explicit_null: return need_length(tlv, {3});
         case policy_sub_tlv::binding_sid:
-        case policy_sub_tlv::srv6_binding_sid:
-            if (path.binding_sid.empty())
-                append_sid(tlv, path.binding_sid);
-            std::erase(path.binding_sid.sids, Address::any(true)); // section 2.4.3: none is specified
-            return tlv.type == policy_sub_tlv::binding_sid ? need_length(tlv, {2, 6, 18}) : need_length(tlv, {18, 26});
+        case policy_sub_tlv::srv6_binding_sid: return read_binding(tlv, path);
         case policy_sub_tlv::segment_list: return read_signaled_list(tlv, path.lists.emplace_back());
         case policy_sub_tlv::path_name: return read_name(tlv, path.name);
         case policy_sub_tlv::policy_name: return read_name(tlv, path.policy_name);
@@ -195,6 +250,11 @@ Result read_sr_policy_nlris(const std::optional<Update::Routes>& routes, std::ve
 }
 
 } // namespace
+
+std::optional<char> segment_letter(uint8_t sub_tlv) {
+    const SegmentType* const type = find_segment_type(sub_tlv);
+    return type ? std::optional(type->letter) : std::nullopt;
+}
 
 Decoded<SrPolicyRoutes> decode_sr_policies(const Update& update, bool four_octet_as) {
     SrPolicyRoutes routes;

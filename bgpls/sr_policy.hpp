@@ -18,7 +18,8 @@ struct SignaledList {
     uint32_t weight = 1;
     Segments segments;
     std::optional<uint32_t> id;
-    std::optional<uint8_t> unsupported; ///< its first sub-TLV that is no weight, identifier or segment of type A or B
+    bool srv6 = false;
+    std::optional<uint8_t> unsupported; ///< its first sub-TLV that is unknown, or a segment without its SID
 };
 
 /// Section 2.4.
@@ -26,6 +27,8 @@ struct SignaledPath {
     uint32_t preference = 100;
     uint8_t priority = 128;
     Segments binding_sid;
+    bool needs_binding_sid = false; ///< Specified-BSID-Only
+    bool drops_upon_invalid = false;
     std::string policy_name;
     std::string name;
     std::vector<SignaledList> lists;
@@ -45,8 +48,9 @@ struct Provenance {
     /// Section 4.2.1.
     bool is_addressed() const { return no_advertise || !route_targets.empty(); }
     /// Section 4.2.2.
-    bool is_for(const Address& router_id) const {
-        return has_route_target ? std::ranges::count(route_targets, router_id) > 0 : no_advertise;
+    bool is_for(const Identity& headend) const {
+        const auto names_it = [&](const Address& id) { return id == headend.router_id || id == headend.identifier(); };
+        return has_route_target ? std::ranges::any_of(route_targets, names_it) : no_advertise;
     }
 };
 
@@ -58,6 +62,9 @@ struct SrPolicyRoutes {
     /// The first error that could be passed over. Those announced are then to be treated as withdrawn.
     std::optional<Malformed> fault;
 };
+
+/// The letter of the segment type that this sub-TLV of a list has; nothing if it is no segment.
+std::optional<char> segment_letter(uint8_t sub_tlv);
 
 /// Fails only if the NLRIs cannot be told apart. Routes of other families are passed over.
 Decoded<SrPolicyRoutes> decode_sr_policies(const Update& update, bool four_octet_as);

@@ -1,7 +1,7 @@
 // The TLV of RFC 9552 section 5.1, and the error that decoders of UPDATEs return.
 #pragma once
 
-#include "wire/bytes.hpp"
+#include "wire/address.hpp"
 
 #include <tl/expected.hpp>
 
@@ -44,5 +44,14 @@ void write_tlv(Writer& out, uint16_t type, Body&& body) {
 
 /// Puts well-formed TLVs in ascending order of type. Those of one type keep their order.
 void sort_tlvs(std::span<uint8_t> tlvs);
+
+inline void write_address(Writer& out, uint16_t type, const Address& address) {
+    write_tlv(out, type, [&] { out.bytes(address.bytes()); });
+}
+
+inline void write_number(Writer& out, uint16_t type, std::optional<uint32_t> number) {
+    if (number)
+        write_tlv(out, type, [&] { out.u32(*number); });
+}
 
 } // namespace srpmd::bgpls

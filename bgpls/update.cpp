@@ -11,7 +11,6 @@ using attribute_flag::transitive;
 
 constexpr uint8_t origin_igp = 0;
 constexpr uint8_t as_sequence = 2;
-constexpr uint32_t default_local_pref = 100;
 
 template <std::invocable Body>
 void write_attribute(Writer& out, uint8_t flags, uint8_t type, Body&& body) {
@@ -61,11 +60,21 @@ Bytes encode_announcement(const Envelope& envelope, uint8_t safi, View nlri, Vie
                 out.u8(as_sequence).u8(1).u16(translated ? as_trans : envelope.asn);
         });
         if (!envelope.external)
-            write_attribute(out, transitive, path_attribute::local_pref, [&] { out.u32(default_local_pref); });
+            write_attribute(out, transitive, path_attribute::local_pref, [&] { out.u32(envelope.local_preference); });
+        if (!envelope.communities.standard.empty())
+            write_attribute(out, optional | transitive, path_attribute::communities, [&] {
+                for (const uint32_t community : envelope.communities.standard)
+                    out.u32(community);
+            });
         if (translated)
             write_attribute(out, optional | transitive, path_attribute::as4_path,
                             [&] { out.u8(as_sequence).u8(1).u32(envelope.asn); });
         write_attribute(out, optional | extended_length, path_attribute::link_state, [&] { out.bytes(link_state); });
+        if (!envelope.communities.large.empty())
+            write_attribute(out, optional | transitive, path_attribute::large_communities, [&] {
+                for (const auto& [global, first, second] : envelope.communities.large)
+                    out.u32(global).u32(first).u32(second);
+            });
     });
 }
 

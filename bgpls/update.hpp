@@ -2,6 +2,7 @@
 #pragma once
 
 #include "bgpls/message.hpp"
+#include "bgpls/neighbor.hpp"
 #include "bgpls/tlv.hpp"
 
 #include <map>
@@ -15,6 +16,8 @@ struct Envelope {
     bool four_octet_as = true;
     size_t max_size = max_message_size;
     Address next_hop;
+    uint32_t local_preference = 100;
+    Communities communities;
 };
 
 /// The caller checks the size of the result against Envelope::max_size.

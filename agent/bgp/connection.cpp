@@ -31,8 +31,8 @@ void BgpConnection::produce_at(Time time) {
         timer_.no_later_than(time);
 }
 
-void BgpConnection::close(bgpls::Error cease) {
-    session_.close({cease});
+void BgpConnection::close(std::optional<bgpls::Error> cease) {
+    session_.close(cease ? std::optional(bgpls::Notification{*cease}) : std::nullopt);
     write();
     timer_.after(0s);
 }
@@ -43,8 +43,8 @@ void BgpConnection::serve() {
     while (const auto event = session_.poll(time))
         handlers_.event(*event);
     if (broken_ && session_.state() != SessionState::idle) {
-        session_.close({bgpls::Error::reset});
-        handlers_.event(Session::Closed{*broken_});
+        session_.close(std::nullopt);
+        handlers_.event(Session::Closed{*broken_, Session::Closed::dropped});
     }
     if (session_.state() == SessionState::idle)
         return linger();

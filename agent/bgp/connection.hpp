@@ -24,7 +24,8 @@ public:
     void send(View message) { session_.send(message, now()); }
     /// Has `produce` asked no later than this, room permitting.
     void produce_at(Time time);
-    void close(bgpls::Error cease);
+    /// Without a Cease, a neighbor that helps with graceful restart keeps our routes.
+    void close(std::optional<bgpls::Error> cease);
 
     const bgpls::Session& session() const { return session_; }
     Address local_address() const { return srpmd::local_address(socket_).address(); }

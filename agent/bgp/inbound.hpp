@@ -25,6 +25,10 @@ public:
     Inbound(const Listeners& listeners, const bgpls::Neighbor& neighbor, const bgpls::Session::Agreement& agreement);
 
     Verdict take(const bgpls::Message& message, const bgpls::RoundTripCodes& codes);
+    /// Whether it has sent all its SR Policies, as far as that can be told.
+    bool has_sent_policies() const;
+    /// Says what the end of the session means for the neighbor's paths. `how` is absent if we have ended it by choice.
+    void ended(std::optional<bgpls::Session::Closed::How> how) const;
 
 private:
     bgpls::Decoded<void> take_link_state(const bgpls::Update& update, const bgpls::RoundTripCodes& codes) const;
@@ -36,6 +40,7 @@ private:
     const bgpls::Session::Agreement& agreement_;
     bool takes_policies_;
     std::set<bgpls::AfiSafi> incomplete_; ///< the SR Policy families that have had no End-of-RIB
+    Time last_update_ = now();
 };
 
 } // namespace srpmd

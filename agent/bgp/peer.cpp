@@ -15,6 +15,10 @@ using bgpls::Side;
 namespace {
 
 constexpr const char* lost_collision = "another connection with the neighbor took its place";
+/// A second connection within this time is the other half of a simultaneous start, and no sign of a restart.
+constexpr Duration collision_time = 1s;
+/// End-of-RIB is to reach the neighbor before the restart time is over.
+constexpr Duration restart_margin = 500ms;
 
 } // namespace
 
@@ -22,36 +26,59 @@ Peer::Peer(Context& context, const bgpls::Neighbor& neighbor)
     : context_(context),
       neighbor_(neighbor),
       peering_(neighbor.passive, now(), std::random_device()()),
-      timer_(context.loop, [this] { expire(); }) {
+      timer_(context.loop, [this] { expire(); }),
+      reviewer_(context.loop, [this] { review(); }) {
+    if (const auto known = context.inherited.find({neighbor.name(), neighbor.port});
+        known != context.inherited.end() && neighbor.withhold_time)
+        rejections_ = bgpls::Rejections(known->second);
     timer_.at(peering_.deadline());
 }
 
 bool Peer::adopt(const bgpls::Neighbor& neighbor) {
-    if (neighbor == neighbor_)
-        return true;
     bgpls::Neighbor adapted = neighbor_;
     adapted.next_hop = neighbor.next_hop;
     adapted.max_update_rate = neighbor.max_update_rate;
     adapted.nlri = neighbor.nlri;
     adapted.advertised_metrics = neighbor.advertised_metrics;
     adapted.levels = neighbor.levels;
+    adapted.local_preference = neighbor.local_preference;
+    adapted.communities = neighbor.communities;
+    adapted.withhold_time = neighbor.withhold_time;
     if (adapted != neighbor)
         return false;
-    neighbor_ = neighbor;
-    if (established_) {
-        queue_->reconfigure(neighbor_, next_hop());
-        established_->produce_at(queue_->deadline());
-    }
+    if (std::exchange(neighbor_, neighbor) != neighbor && established_)
+        queue_->reconfigure(neighbor_, envelope());
+    if (neighbor_.withhold_time)
+        rejections_.retry(now());
+    else
+        rejections_ = bgpls::Rejections();
+    review();
     return true;
+}
+
+void Peer::review() {
+    if (!established_)
+        return;
+    rejections_.advance(now(), queue_->has_passed());
+    const bool waits = awaits_values();
+    queue_->set_gate({rejections_.blocked(), waits, waits || rejections_.is_trying()});
+    established_->produce_at(queue_->deadline());
+    reviewer_.at(std::min(rejections_.deadline(), waits ? stale_until() : never));
 }
 
 void Peer::accept(Fd socket) {
     const Address local = local_address(socket).address();
     if (neighbor_.local_address && local != *neighbor_.local_address)
-        return log::warning("refused a BGP connection from {} to {}: its local-address is {}", neighbor_.address.str(),
+        return log::warning("refused a BGP connection from {} to {}: its local-address is {}", neighbor_.name(),
                             local.str(), neighbor_.local_address->str());
     if (!limit_hops(socket, local.is_v6(), neighbor_.ttl_security))
-        return log::warning("cannot apply ttl-security to {}: {}", neighbor_.address.str(), error_text(errno));
+        return log::warning("cannot apply ttl-security to {}: {}", neighbor_.name(), error_text(errno));
+    if (established_ && established_->session().agreement().peer.graceful_restart &&
+        now() - peering_.since() > collision_time) { // RFC 4724 section 4.2
+        established_->close(std::nullopt);
+        end(established_ == connections_[inbound] ? inbound : outbound,
+            {"the neighbor has restarted", Session::Closed::dropped});
+    }
     if (established_) // RFC 4271 section 6.8: the established connection stays
         return context_.connections.open(std::move(socket), {}, {}).close(Error::collision);
     if (connections_[inbound])
@@ -71,29 +98,44 @@ void Peer::changed(const bgpls::RouteKey& key, bool urgent) {
     established_->produce_at(queue_->deadline());
 }
 
-void Peer::stop(Error cease, const std::string& reason) {
+void Peer::stop(Error cease, const std::string& reason, bool restarts) {
+    // A NOTIFICATION on a connection that is not established yet could also end the neighbor's wait for us.
+    const bool silently = restarts && neighbor_.restart_time &&
+                          (!established_ || established_->session().agreement().peer.graceful_restart);
     for (BgpConnection* connection : connections_)
         if (connection)
-            connection->close(cease);
-    interrupt_policies();
-    report(SessionState::idle, reason);
+            connection->close(silently ? std::nullopt : std::optional(cease));
+    if (inbound_)
+        inbound_->ended(std::nullopt);
+    report(SessionState::idle, silently ? reason + ", for a graceful restart" : reason);
+}
+
+bool Peer::has_sent_policies() const {
+    return !(neighbor_.families & bgpls::sr_policy) || (inbound_ && inbound_->has_sent_policies());
 }
 
 NeighborStatus Peer::status() const {
     const bool deaf = peering_.state() == SessionState::active && listen_error_ && !listen_error_->empty();
     NeighborStatus status{.address = neighbor_.address,
+                          .name = neighbor_.name(),
+                          .interface = neighbor_.interface,
+                          .vrf = neighbor_.vrf,
                           .asn = neighbor_.asn,
                           .state = std::string(name(deaf ? SessionState::idle : peering_.state())),
                           .reason = deaf ? *listen_error_ : peering_.reason(),
                           .since = peering_.since(),
                           .times_established = times_established_,
-                          .updates = updates_};
+                          .updates = updates_,
+                          .withheld = rejections_.withheld(),
+                          .awaits_values = awaits_values(),
+                          .tries_kinds = rejections_.is_trying()};
     if (established_) {
         const Session::Agreement& agreement = established_->session().agreement();
         status.router_id = agreement.peer.router_id;
         status.families = agreement.families;
         status.hold_time = agreement.hold_time;
         status.extended_messages = agreement.peer.extended_messages;
+        status.helps_restart = agreement.peer.graceful_restart.has_value();
         status.routes_advertised = queue_->advertised();
         status.routes_queued = queue_->queued();
     }
@@ -113,7 +155,7 @@ void Peer::connect() {
     advance(outbound, SessionState::connect);
     auto socket = start_connect(neighbor_);
     if (!socket)
-        return end(outbound, socket.error());
+        return end(outbound, {socket.error()});
     connecting_ = std::move(*socket);
     connect_watch_.emplace(context_.loop, connecting_.get());
     connect_watch_->when_writable([this] { finish_connect(connect_result(connecting_, neighbor_)); });
@@ -125,13 +167,15 @@ void Peer::finish_connect(const tl::expected<void, std::string>& result) {
     if (result)
         open(outbound, std::move(socket));
     else
-        end(outbound, result.error());
+        end(outbound, {result.error()});
 }
 
 void Peer::open(Side side, Fd socket) {
     const bgpls::Identity& identity = context_.table.identity();
     connections_[side] = &context_.connections.open(
-        std::move(socket), {identity.asn, identity.router_id, neighbor_.asn, neighbor_.hold_time, neighbor_.families},
+        std::move(socket),
+        {identity.asn, identity.identifier(), neighbor_.asn, neighbor_.hold_time, neighbor_.families,
+         restart_capability()},
         {.event = [this, side](
                       const Session::Event& event) { std::visit([&](const auto& any) { handle(side, any); }, event); },
          .produce = [this](Time time) { return produce(time); }});
@@ -140,7 +184,35 @@ void Peer::open(Side side, Fd socket) {
 
 void Peer::close(Side side, Error cease, const std::string& reason) {
     connections_[side]->close(cease);
-    end(side, reason);
+    end(side, {reason});
+}
+
+std::optional<bgpls::GracefulRestart> Peer::restart_capability() const {
+    if (!neighbor_.restart_time || !(neighbor_.families & bgpls::bgp_ls))
+        return neighbor_.families & bgpls::sr_policy ? std::optional(bgpls::GracefulRestart()) : std::nullopt;
+    // A neighbor that noticed our going late may hold routes that are older than the restart time.
+    const bool still_holds = times_established_ > 0 || now() < stale_until();
+    return bgpls::GracefulRestart{.restarted = times_established_ == 0 && still_holds,
+                                  .seconds = static_cast<uint16_t>(*neighbor_.restart_time / 1s),
+                                  .families = {{{bgpls::afi::link_state, bgpls::safi::link_state}, still_holds}}};
+}
+
+/// Until when the neighbor may keep the routes of our last run.
+Time Peer::stale_until() const {
+    return neighbor_.restart_time ? context_.stopped + (*neighbor_.restart_time - restart_margin) : Time::min();
+}
+
+bgpls::Envelope Peer::envelope() const {
+    const bgpls::Identity& identity = context_.table.identity();
+    const bgpls::Open& peer = established_->session().agreement().peer;
+    const Address local = established_->local_address(); // a link-local one would mean nothing behind the neighbor
+    return {.asn = identity.asn,
+            .external = peer.asn != identity.asn,
+            .four_octet_as = peer.four_octet_as,
+            .max_size = peer.extended_messages ? bgpls::max_extended_size : bgpls::max_message_size,
+            .next_hop = neighbor_.next_hop.value_or(local.is_link_local() ? identity.router_id : local),
+            .local_preference = neighbor_.local_preference,
+            .communities = neighbor_.communities};
 }
 
 /// RFC 4271 section 6.8.
@@ -155,16 +227,14 @@ void Peer::handle(Side side, const Session::Opened&) {
 void Peer::handle(Side side, const Session::Established&) {
     established_ = connections_[side];
     ++times_established_;
-    const bgpls::Identity& identity = context_.table.identity();
     const Session::Agreement& agreement = established_->session().agreement();
-    queue_.emplace(context_.table, neighbor_,
-                   bgpls::Envelope{.asn = identity.asn,
-                                   .external = agreement.peer.asn != identity.asn,
-                                   .four_octet_as = agreement.peer.four_octet_as,
-                                   .max_size = agreement.peer.extended_messages ? bgpls::max_extended_size
-                                                                                : bgpls::max_message_size,
-                                   .next_hop = next_hop()},
-                   agreement.families);
+    queue_.emplace(context_.table, neighbor_, envelope(), agreement.families);
+    rejections_.established(now());
+    review();
+    if (agreement.peer.graceful_restart) // a controller that restarts waits for this
+        for (const bgpls::AfiSafi& family : agreement.peer.families)
+            if (family_of(family) & agreement.families & bgpls::sr_policy)
+                established_->send(encode_withdrawal(family, {}));
     inbound_.emplace(context_.listeners, neighbor_, agreement);
     advance(side, SessionState::established);
     if (connections_[opposite(side)])
@@ -179,7 +249,7 @@ void Peer::handle(Side side, const Session::Updated& updated) {
     if (verdict.error.empty())
         return;
     count(&UpdateCounters::errored);
-    log::warning("neighbor {} sent a malformed UPDATE: {}", neighbor_.address.str(), verdict.error);
+    log::warning("neighbor {} sent a malformed UPDATE: {}", neighbor_.name(), verdict.error);
     if (verdict.ends_session)
         close(side, Error::malformed_attributes, verdict.error);
 }
@@ -189,17 +259,19 @@ void Peer::handle(Side, const Session::RefreshAsked& asked) {
 }
 
 void Peer::handle(Side side, const Session::Closed& closed) {
-    end(side, closed.reason);
+    end(side, closed);
 }
 
 Time Peer::produce(Time time) {
     if (const auto step = queue_->next(time)) {
         if (!step->warning.empty())
-            log::warning("neighbor {}: {}", neighbor_.address.str(), step->warning);
+            log::warning("neighbor {}: {}", neighbor_.name(), step->warning);
         if (!step->update.empty()) {
             established_->send(step->update);
             count(&UpdateCounters::sent);
         }
+        if (step->announces != 0)
+            rejections_.announced(step->announces, step->is_new, time);
     }
     return queue_->deadline();
 }
@@ -211,9 +283,13 @@ void Peer::advance(Side side, SessionState state) {
         report(peering_.state(), "");
 }
 
-void Peer::end(Side side, const std::string& reason) {
-    if (std::exchange(connections_[side], nullptr) == established_) {
-        interrupt_policies();
+void Peer::end(Side side, const Session::Closed& closed) {
+    const std::string& reason = closed.reason;
+    if (std::exchange(connections_[side], nullptr) == established_ && established_) {
+        inbound_->ended(closed.how);
+        if (const auto withheld =
+                neighbor_.withhold_time ? rejections_.ended(closed, now(), *neighbor_.withhold_time) : std::nullopt)
+            log::warning("neighbor {}: {}", neighbor_.name(), withheld->explanation());
         established_ = nullptr;
         queue_.reset();
         inbound_.reset();
@@ -224,14 +300,9 @@ void Peer::end(Side side, const std::string& reason) {
         report(peering_.state(), reason);
 }
 
-void Peer::interrupt_policies() const {
-    if (established_ && context_.listeners.policies && neighbor_.families & bgpls::sr_policy)
-        context_.listeners.policies->interrupted(neighbor_.address);
-}
-
 void Peer::report(SessionState state, const std::string& reason) const {
     if (context_.observer.state_changed)
-        context_.observer.state_changed(neighbor_.address, name(state), reason);
+        context_.observer.state_changed(neighbor_, name(state), reason, rejections_.withheld());
 }
 
 void Peer::count(uint64_t UpdateCounters::* counter) {

@@ -18,6 +18,9 @@ public:
         BgpConnections connections{loop};
         bgpls::RouteTable table;
         UpdateCounters updates;
+        Time stopped = Time::min(); ///< when the run before this one ended
+        bool restarting = false;
+        Speaker::Withholdings inherited; ///< from that run
     };
 
     Peer(Context& context, const bgpls::Neighbor& neighbor);
@@ -29,9 +32,14 @@ public:
     /// Why a passive neighbor has no listener; empty when it has one.
     void set_listen_error(const std::string& error);
     void changed(const bgpls::RouteKey& key, bool urgent);
-    /// Sends a Cease. Only destruction may follow.
-    void stop(bgpls::Error cease, const std::string& reason);
+    /// Brings what is kept from the neighbor up to date.
+    void review();
+    /// Sends a Cease, unless srpmd `restarts` and the neighbor can help with that. Only destruction may follow.
+    void stop(bgpls::Error cease, const std::string& reason, bool restarts = false);
 
+    /// True also if it is no controller.
+    bool has_sent_policies() const;
+    const std::vector<bgpls::Withheld>& withheld() const { return rejections_.withheld(); }
     NeighborStatus status() const;
 
 private:
@@ -40,6 +48,10 @@ private:
     void finish_connect(const tl::expected<void, std::string>& result);
     void open(bgpls::Side side, Fd socket);
     void close(bgpls::Side side, bgpls::Error cease, const std::string& reason);
+    std::optional<bgpls::GracefulRestart> restart_capability() const;
+    Time stale_until() const;
+    bool awaits_values() const { return context_.restarting && now() < stale_until(); }
+    bgpls::Envelope envelope() const;
 
     void handle(bgpls::Side side, const bgpls::Session::Opened&);
     void handle(bgpls::Side side, const bgpls::Session::Established&);
@@ -49,16 +61,16 @@ private:
     Time produce(Time time);
 
     void advance(bgpls::Side side, bgpls::SessionState state);
-    void end(bgpls::Side side, const std::string& reason);
-    void interrupt_policies() const;
+    void end(bgpls::Side side, const bgpls::Session::Closed& closed);
     void report(bgpls::SessionState state, const std::string& reason) const;
     void count(uint64_t UpdateCounters::* counter);
-    Address next_hop() const { return neighbor_.next_hop.value_or(established_->local_address()); }
 
     Context& context_;
     bgpls::Neighbor neighbor_;
     bgpls::Peering peering_;
+    bgpls::Rejections rejections_;
     Timer timer_;
+    Timer reviewer_;
     Fd connecting_;
     std::optional<Watch> connect_watch_;
     std::array<BgpConnection*, 2> connections_{};

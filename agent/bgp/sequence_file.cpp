@@ -1,7 +1,7 @@
 #include "agent/bgp/sequence_file.hpp"
 
 #include "agent/os/log.hpp"
-#include "agent/os/socket.hpp"
+#include "agent/os/service.hpp"
 
 #include <boost/crc.hpp>
 #include <charconv>
@@ -53,7 +53,9 @@ SequenceFile::SequenceFile(std::string folder, WallTime clock)
 std::optional<uint64_t> SequenceFile::next(uint64_t floor) {
     floor = std::max(floor, last_);
     if (floor >= ceiling_) {
-        if (const int error = floor < UINT64_MAX - numbers_a_write ? store(floor + numbers_a_write) : EOVERFLOW) {
+        if (const int error = floor < UINT64_MAX - numbers_a_write
+                                  ? replace_file(folder_, "sequence", contents(floor + numbers_a_write))
+                                  : EOVERFLOW) {
             const std::string cause = fmt::format("cannot write {}: {}", path(), error_text(error));
             if (std::exchange(last_error_, cause) != cause)
                 log::warning("{}; BGP-LS-SPF routes are withheld until it can be", cause);
@@ -63,23 +65,6 @@ std::optional<uint64_t> SequenceFile::next(uint64_t floor) {
     }
     last_error_.clear();
     return last_ = floor + 1;
-}
-
-/// Returns 0 or an errno. Whatever fails, the file is the old one or the new one, whole.
-int SequenceFile::store(uint64_t ceiling) const {
-    const std::string text = contents(ceiling);
-    const std::string draft = path() + ".new";
-    const Fd folder(open(folder_.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-    const Fd file(open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0640));
-    if (!folder || !file)
-        return errno;
-    errno = ENOSPC; // for a short write
-    if (write(file.get(), text.data(), text.size()) == std::ssize(text) && fsync(file.get()) == 0 &&
-        rename(draft.c_str(), path().c_str()) == 0 && fsync(folder.get()) == 0)
-        return 0;
-    const int error = errno;
-    unlink(draft.c_str());
-    return error;
 }
 
 } // namespace srpmd

@@ -21,7 +21,6 @@ public:
 
 private:
     std::string path() const { return folder_ + "/sequence"; }
-    int store(uint64_t ceiling) const;
 
     std::string folder_;
     uint64_t ceiling_ = 0;

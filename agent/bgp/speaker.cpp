@@ -12,16 +12,14 @@ namespace {
 using bgpls::Error;
 using bgpls::Neighbor;
 
-/// An address and a port.
-using Endpoint = std::pair<Address, uint16_t>;
-
 /// Where a passive neighbor is awaited. A wildcard listener serves its whole port, since Linux allows no other there.
-Endpoint listen_endpoint(const Neighbor& neighbor, const std::vector<Neighbor>& all) {
+ListenEndpoint listen_endpoint(const Neighbor& neighbor, const std::vector<Neighbor>& all) {
     const bool v6 = neighbor.address.is_v6();
     const bool wildcard = std::ranges::any_of(all, [&](const Neighbor& other) {
-        return other.passive && other.port == neighbor.port && other.address.is_v6() == v6 && !other.local_address;
+        return other.passive && other.port == neighbor.port && other.vrf == neighbor.vrf &&
+               other.address.is_v6() == v6 && (!other.local_address || other.local_address->is_link_local());
     });
-    return {wildcard ? Address::any(v6) : *neighbor.local_address, neighbor.port};
+    return {wildcard ? Address::any(v6) : *neighbor.local_address, neighbor.port, neighbor.vrf};
 }
 
 } // namespace
@@ -45,14 +43,14 @@ struct Speaker::State {
     }
 
     void listen();
-    void accept(Fd socket, const Address& from, uint16_t port);
-    void stop_all(Error cease, const std::string& reason);
+    void accept(Fd socket, const Address& from, const ListenEndpoint& at);
+    void stop_all(Error cease, const std::string& reason, bool restarts = false);
     void changed(const bgpls::RouteKey& key, bool urgent);
 
     Peer::Context context;
     std::vector<Neighbor> neighbors;
     std::vector<std::unique_ptr<Peer>> peers; // one for each neighbor, in their order
-    std::map<Endpoint, BgpListener> listeners;
+    std::map<ListenEndpoint, BgpListener> listeners;
     Timer listen_retry;
     bgpls::Topology topology;
     Timer topology_timer;
@@ -61,7 +59,7 @@ struct Speaker::State {
 
 /// Brings the listeners in line with the passive neighbors.
 void Speaker::State::listen() {
-    std::map<Endpoint, std::vector<Peer*>> wanted;
+    std::map<ListenEndpoint, std::vector<Peer*>> wanted;
     for (size_t i = 0; i < neighbors.size(); ++i)
         if (neighbors[i].passive)
             wanted[listen_endpoint(neighbors[i], neighbors)].push_back(peers[i].get());
@@ -70,11 +68,10 @@ void Speaker::State::listen() {
     for (const auto& [endpoint, awaited] : wanted) {
         std::string error;
         try {
-            const auto accepted = [this, port = endpoint.second](Fd socket, const Address& from) {
-                accept(std::move(socket), from, port);
+            const auto accepted = [this, at = endpoint](Fd socket, const Address& from) {
+                accept(std::move(socket), from, at);
             };
-            const auto [listener, added] =
-                listeners.try_emplace(endpoint, context.loop, endpoint.first, endpoint.second, neighbors, accepted);
+            const auto [listener, added] = listeners.try_emplace(endpoint, context.loop, endpoint, neighbors, accepted);
             if (!added)
                 listener->second.protect(neighbors);
         } catch (const Failure& failure) {
@@ -88,19 +85,22 @@ void Speaker::State::listen() {
 }
 
 /// The passive neighbor that is awaited on this port has the first claim, then one that we also connect to.
-void Speaker::State::accept(Fd socket, const Address& from, uint16_t port) {
+void Speaker::State::accept(Fd socket, const Address& from, const ListenEndpoint& at) {
+    const auto is_from = [&](const Neighbor& neighbor) {
+        return neighbor.address == from && neighbor.vrf == at.vrf &&
+               (!from.is_link_local() || bound_device(socket) == neighbor.interface);
+    };
     for (const bool passive : {true, false})
         for (size_t i = 0; i < neighbors.size(); ++i)
-            if (neighbors[i].address == from && neighbors[i].passive == passive &&
-                (!passive || neighbors[i].port == port))
+            if (is_from(neighbors[i]) && neighbors[i].passive == passive && (!passive || neighbors[i].port == at.port))
                 return peers[i]->accept(std::move(socket));
-    log::warning("refused a BGP connection from {}, which is not a neighbor on port {}", from.str(), port);
+    log::warning("refused a BGP connection from {}, which is not a neighbor on port {}", from.str(), at.port);
 }
 
-void Speaker::State::stop_all(Error cease, const std::string& reason) {
+void Speaker::State::stop_all(Error cease, const std::string& reason, bool restarts) {
     neighbors.clear();
     for (const auto& peer : std::exchange(peers, {}))
-        peer->stop(cease, reason);
+        peer->stop(cease, reason, restarts);
 }
 
 void Speaker::State::changed(const bgpls::RouteKey& key, bool urgent) {
@@ -111,6 +111,30 @@ void Speaker::State::changed(const bgpls::RouteKey& key, bool urgent) {
 Speaker::Speaker(Loop& loop, const Observer& observer) : state_(std::make_unique<State>(loop, observer)) {}
 
 Speaker::~Speaker() = default;
+
+void Speaker::begin_restart(Time stopped, Withholdings withholdings) {
+    state_->context.stopped = stopped;
+    state_->context.restarting = true;
+    state_->context.inherited = std::move(withholdings);
+}
+
+void Speaker::end_restart() {
+    state_->context.restarting = false;
+    for (const auto& peer : state_->peers)
+        peer->review();
+}
+
+bool Speaker::has_heard_controllers() const {
+    return std::ranges::all_of(state_->peers, &Peer::has_sent_policies);
+}
+
+Speaker::Withholdings Speaker::withholdings() const {
+    Withholdings all;
+    for (size_t i = 0; i < state_->peers.size(); ++i)
+        if (const auto& withheld = state_->peers[i]->withheld(); !withheld.empty())
+            all[{state_->neighbors[i].name(), state_->neighbors[i].port}] = withheld;
+    return all;
+}
 
 void Speaker::configure(const bgpls::Identity& identity, const std::vector<Neighbor>& neighbors) {
     if (identity != state_->context.table.identity()) {
@@ -126,11 +150,12 @@ void Speaker::configure(const bgpls::Identity& identity, const std::vector<Neigh
     }
     std::erase(former, nullptr);
     for (const auto& peer : former) {
-        if (std::ranges::count(neighbors, peer->status().address, &Neighbor::address) > 0)
+        if (std::ranges::count(neighbors, peer->status().name, &Neighbor::name) > 0)
             peer->stop(Error::reconfigured, "its settings changed");
         else
             peer->stop(Error::deconfigured, "it is no longer configured");
     }
+    state_->context.inherited.clear();
     state_->listen();
 }
 
@@ -165,8 +190,8 @@ void Speaker::set_node(bool present) {
     state_->with_topology([&](Time time) { state_->topology.set_node(present, time); });
 }
 
-void Speaker::shut_down(std::function<void()> done) {
-    state_->stop_all(Error::shutdown, "shutting down");
+void Speaker::shut_down(bool for_good, std::function<void()> done) {
+    state_->stop_all(Error::shutdown, "shutting down", !for_good);
     state_->listeners.clear();
     state_->context.connections.when_all_closed(std::move(done));
 }

@@ -7,6 +7,8 @@
 #include "bgpls/neighbor.hpp"
 #include "bgpls/policy_route.hpp"
 
+#include <map>
+
 namespace srpmd {
 
 namespace bgpls {
@@ -22,11 +24,15 @@ public:
         virtual void heard(const bgpls::Neighbor& neighbor, const Address& router_id,
                            const bgpls::SrPolicyRoutes& routes) = 0;
         /// It has sent all that it has.
-        virtual void completed(const Address& neighbor) = 0;
-        /// Its session has ended.
-        virtual void interrupted(const Address& neighbor) = 0;
+        virtual void completed(const bgpls::Neighbor& neighbor) = 0;
+        /// We have ended its session, which says nothing of its paths.
+        virtual void interrupted(const bgpls::Neighbor& neighbor) = 0;
+        /// It is restarting, and has asked that its paths be used for so long (RFC 4724).
+        virtual void restarting(const bgpls::Neighbor& neighbor, Duration restart_time) = 0;
+        /// Its session has ended otherwise, so a headend would stop using its paths.
+        virtual void lost(const bgpls::Neighbor& neighbor) = 0;
         /// Nothing that it sent can be trusted.
-        virtual void voided(const Address& neighbor) = 0;
+        virtual void voided(const bgpls::Neighbor& neighbor) = 0;
 
     protected:
         ~PolicyListener() = default;
@@ -34,14 +40,27 @@ public:
 
     struct Observer {
         /// `state` is one of RFC 4271's names in lower case.
-        std::function<void(const Address& neighbor, std::string_view state, const std::string& reason)> state_changed;
+        std::function<void(const bgpls::Neighbor& neighbor, std::string_view state, const std::string& reason,
+                           const std::vector<bgpls::Withheld>& withheld)>
+            state_changed;
         PolicyListener* policies = nullptr;
     };
+
+    /// By the neighbor's name and port.
+    using Withholdings = std::map<std::pair<std::string, uint16_t>, std::vector<bgpls::Withheld>>;
 
     Speaker(Loop& loop, const Observer& observer);
     ~Speaker();
 
-    /// Neighbors that did not change keep their sessions.
+    /// Before configure(). Until end_restart(), or for its restart time from `stopped`, a neighbor with graceful
+    /// restart gets no provisional route and no End-of-RIB.
+    void begin_restart(Time stopped, Withholdings withholdings);
+    void end_restart();
+    /// Whether each neighbor with the family sr-policy has sent its paths.
+    bool has_heard_controllers() const;
+    Withholdings withholdings() const;
+
+    /// Neighbors that did not change keep their sessions, and are offered the routes that they rejected again.
     void configure(const bgpls::Identity& identity, const std::vector<bgpls::Neighbor>& neighbors);
     /// Without `numbers`, nothing is originated in BGP-LS-SPF. They live until the next call.
     void configure_spf(const bgpls::SpfTimers& timers, SequenceFile* numbers);
@@ -53,8 +72,8 @@ public:
     void withdraw(const bgpls::LinkKey& key);
     void set_node(bool present);
 
-    /// Sends each neighbor a Cease, and calls `done` within a second.
-    void shut_down(std::function<void()> done);
+    /// Calls `done` within a second. Each neighbor gets a Cease, unless it is to keep our routes for a restart.
+    void shut_down(bool for_good, std::function<void()> done);
 
     SpeakerStatus status() const;
 

@@ -3,6 +3,7 @@
 #include "agent/os/log.hpp"
 
 #include <cstring>
+#include <net/if.h>
 #include <netinet/ip.h>
 #include <netinet/tcp.h>
 
@@ -45,11 +46,16 @@ bool bind_to(const Fd& socket, const Address& address, uint16_t port) {
     return bind(socket.get(), local.get(), local.size) == 0;
 }
 
+bool bind_to_device(const Fd& socket, const std::string& name) {
+    return name.empty() || setsockopt(socket.get(), SOL_SOCKET, SO_BINDTODEVICE, name.data(), name.size()) == 0;
+}
+
 std::string_view listen_remedy(int error) {
     switch (error) {
     case EADDRINUSE: return "; another program has that port, so choose another";
     case EACCES: return "; grant CAP_NET_BIND_SERVICE, or choose a port from 1024 up";
     case EADDRNOTAVAIL: return "; choose an address of this host";
+    case ENODEV: return "; check its vrf";
     default: return "";
     }
 }
@@ -61,6 +67,7 @@ std::string_view connect_remedy(int error) {
     case EHOSTUNREACH: return "; check the address and the route to it";
     case ETIMEDOUT:
         return "; check the route and firewalls, and that both ends agree on the password and on ttl-security";
+    case ENODEV: return "; check its interface and vrf";
     case EACCES:
     case EPERM: return "; check this host's firewall and routing rules";
     default: return "";
@@ -72,7 +79,7 @@ std::string_view connect_remedy(int error) {
 tl::expected<Fd, std::string> start_connect(const bgpls::Neighbor& neighbor) {
     const bool v6 = neighbor.address.is_v6();
     Fd socket = open_bgp_socket(v6);
-    if (!socket || !limit_hops(socket, v6, neighbor.ttl_security))
+    if (!socket || !limit_hops(socket, v6, neighbor.ttl_security) || !bind_to_device(socket, neighbor.device()))
         return tl::unexpected(connect_failure(neighbor, errno));
     if (!neighbor.password.empty())
         if (const auto set = set_password(socket, neighbor.address, neighbor.password); !set)
@@ -100,7 +107,7 @@ tl::expected<void, std::string> connect_result(const Fd& socket, const bgpls::Ne
 }
 
 std::string connect_failure(const bgpls::Neighbor& neighbor, int error) {
-    return fmt::format("cannot connect to {} port {}: {}{}", neighbor.address.str(), neighbor.port, error_text(error),
+    return fmt::format("cannot connect to {} port {}: {}{}", neighbor.name(), neighbor.port, error_text(error),
                        connect_remedy(error));
 }
 
@@ -109,21 +116,32 @@ bool limit_hops(const Fd& socket, bool v6, unsigned hops) {
     return set_option(socket, v6 ? IPPROTO_IPV6 : IPPROTO_IP, v6 ? IPV6_MINHOPCOUNT : IP_MINTTL, min_ttl) || hops == 0;
 }
 
-BgpListener::BgpListener(Loop& loop, const Address& address, uint16_t port,
-                         const std::vector<bgpls::Neighbor>& neighbors, Accepted accepted)
+std::string bound_device(const Fd& socket) {
+    std::array<char, IFNAMSIZ> name{};
+    socklen_t size = name.size();
+    getsockopt(socket.get(), SOL_SOCKET, SO_BINDTODEVICE, name.data(), &size);
+    return name.data();
+}
+
+BgpListener::BgpListener(Loop& loop, const ListenEndpoint& at, const std::vector<bgpls::Neighbor>& neighbors,
+                         Accepted accepted)
     : loop_(loop),
-      v6_(address.is_v6()),
+      v6_(at.address.is_v6()),
+      vrf_(at.vrf),
       accepted_(std::move(accepted)),
       socket_(open_bgp_socket(v6_)),
       pause_(loop, [this] { watch(); }) {
     const auto require = [&](bool done) {
         if (const int error = errno; !done)
-            throw Failure(fmt::format("cannot listen on {} port {}: {}{}", address.str(), port, error_text(error),
+            throw Failure(fmt::format("cannot listen on {} port {}: {}{}", at.address.str(), at.port, error_text(error),
                                       listen_remedy(error)));
     };
     require(socket_ && set_option(socket_, SOL_SOCKET, SO_REUSEADDR, 1));
     require(!v6_ || set_option(socket_, IPPROTO_IPV6, IPV6_V6ONLY, 1));
-    require(bind_to(socket_, address, port));
+    // Linux lets a listener in a VRF share its port with one outside only like this.
+    if (std::ranges::any_of(neighbors, [](const auto& each) { return each.passive && !each.vrf.empty(); }))
+        require(set_option(socket_, SOL_SOCKET, SO_REUSEPORT, 1));
+    require(bind_to_device(socket_, at.vrf) && bind_to(socket_, at.address, at.port));
     protect(neighbors);
     require(listen(socket_.get(), SOMAXCONN) == 0);
     watch();
@@ -135,7 +153,7 @@ void BgpListener::protect(const std::vector<bgpls::Neighbor>& neighbors) {
         wanted[peer] = "";
     unsigned hops = 0;
     for (const bgpls::Neighbor& neighbor : neighbors) {
-        if (neighbor.address.is_v6() != v6_)
+        if (neighbor.address.is_v6() != v6_ || neighbor.vrf != vrf_)
             continue;
         hops = std::max<unsigned>(hops, neighbor.ttl_security == 0 ? max_ttl : neighbor.ttl_security);
         if (!neighbor.password.empty())

@@ -19,13 +19,23 @@ std::string connect_failure(const bgpls::Neighbor& neighbor, int error);
 /// Drops packets that crossed more than `hops` links; 0 accepts all.
 bool limit_hops(const Fd& socket, bool v6, unsigned hops);
 
+/// The interface or VRF that a socket is bound to, as one from a link-local address is; empty for none.
+std::string bound_device(const Fd& socket);
+
+struct ListenEndpoint {
+    Address address;
+    uint16_t port = 0;
+    std::string vrf;
+
+    auto operator<=>(const ListenEndpoint&) const = default;
+};
+
 class BgpListener {
 public:
     using Accepted = std::function<void(Fd socket, const Address& peer)>;
 
     /// Throws Failure. The connections of `neighbors` are protected from the first one on.
-    BgpListener(Loop& loop, const Address& address, uint16_t port, const std::vector<bgpls::Neighbor>& neighbors,
-                Accepted accepted);
+    BgpListener(Loop& loop, const ListenEndpoint& at, const std::vector<bgpls::Neighbor>& neighbors, Accepted accepted);
 
     /// Installs the neighbors' passwords and the widest of their hop limits. Throws Failure.
     void protect(const std::vector<bgpls::Neighbor>& neighbors);
@@ -37,6 +47,7 @@ private:
 
     Loop& loop_;
     bool v6_;
+    std::string vrf_;
     Accepted accepted_;
     Fd socket_;
     std::optional<Watch> watch_;

@@ -35,6 +35,7 @@ struct SegmentList {
     std::optional<Address> next_hop;
     std::string unusable;       ///< why a discovered list cannot be probed; empty if it can
     bool invalid = false;       ///< nor can it carry traffic (RFC 9256 section 5.1)
+    bool srv6 = false;          ///< even if its segments are not known
     std::optional<uint32_t> id; ///< its source's identifier for it
     Steering steering;
     SharedSettings settings;
@@ -58,6 +59,8 @@ struct CandidatePath {
     uint32_t preference = 100;
     uint8_t priority = 128;
     Segments binding_sid;
+    bool signaled = false; ///< by a controller, so no router has said that its lists resolve
+    bool drops_upon_invalid = false;
     bool explicit_path = true;
     bool uses_unresolved = false; ///< a list whose first segment does not resolve still gets its share of the traffic
     std::optional<bool> chosen;   ///< whether it is active, if its source says so

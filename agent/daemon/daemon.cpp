@@ -2,6 +2,7 @@
 
 #include "agent/bgp/sequence_file.hpp"
 #include "agent/control/server.hpp"
+#include "agent/daemon/restart.hpp"
 #include "agent/datapath/timestamping.hpp"
 #include "agent/discover/discovery.hpp"
 #include "agent/link/links.hpp"
@@ -78,7 +79,9 @@ private:
     void reload(Reloaded done);
     void load_again();
     void end_reload(const std::string& error, const std::vector<Reloaded>& askers);
-    void stop();
+    void stop(bool for_good);
+    bool is_ready();
+    std::string restart_folder(const Config& config);
     Status status(bool sessions) const;
 
     const Arguments& arguments_;
@@ -105,6 +108,7 @@ private:
     Speaker speaker_;
     policy::Table table_{loop_, pipeline_, speaker_};
     link::Links links_{loop_, network_, pipeline_, speaker_};
+    Restart restart_{loop_, speaker_, prober_, [this] { return is_ready(); }};
     std::unique_ptr<control::MetricsServer> metrics_;
     Timer watchdog_;
     std::vector<Reloaded> askers_; ///< of a reload that has not begun
@@ -119,16 +123,16 @@ Daemon::Daemon(const Arguments& arguments, Config config)
       state_lock_(claim_state_dir(config)),
       control_(serve_control(config)),
       datapath_(load_and_drop(loop_, network_, clock_, config)),
-      speaker_(loop_, {[this](const Address& neighbor, std::string_view state, const std::string& reason) {
-                           telemetry_->write(telemetry::neighbor(pipeline_.time_of_day(), neighbor, state, reason));
+      speaker_(loop_, {[this](const auto&... change) {
+                           telemetry_->write(telemetry::neighbor(pipeline_.time_of_day(), change...));
                        },
                        &discovery_}),
       watchdog_(loop_, [this] {
           notify("WATCHDOG=1");
           watchdog_.after(*watchdog_interval() / 3);
       }) {
-    loop_.on_signal(SIGTERM, [this] { stop(); });
-    loop_.on_signal(SIGINT, [this] { stop(); });
+    loop_.on_signal(SIGTERM, [this] { stop(false); });
+    loop_.on_signal(SIGINT, [this] { stop(true); });
     loop_.on_signal(SIGHUP, [this] { reload([](const std::string&) {}); });
     Acquired acquired = acquire(config);
     if (uses_documentation_number(config))
@@ -143,7 +147,7 @@ Daemon::Daemon(const Arguments& arguments, Config config)
     });
 }
 
-/// Only BGP-LS-SPF keeps state, so the default folder is left alone until that is in use.
+/// Only BGP-LS-SPF and graceful restart keep state, so the default folder is left alone until one is in use.
 Fd Daemon::claim_state_dir(const Config& config) const {
     return config.state_dir != Config().state_dir ? lock_state_dir(config.state_dir) : Fd();
 }
@@ -201,6 +205,7 @@ void Daemon::apply(Config next, Acquired acquired) {
     }
     pipeline_.set_telemetry(*telemetry_, next.telemetry_probes);
     prober_.configure(next.sources, next.max_probe_rate);
+    restart_.configure(next.neighbors, restart_folder(next), pipeline_.time_of_day());
     speaker_.configure(next.identity, next.neighbors);
     if (acquired.sequence)
         sequence_ = std::move(acquired.sequence);
@@ -260,11 +265,30 @@ void Daemon::end_reload(const std::string& error, const std::vector<Reloaded>& a
         load_again();
 }
 
-void Daemon::stop() {
+void Daemon::stop(bool for_good) {
     if (std::exchange(stopping_, true))
         return;
     notify("STOPPING=1");
-    speaker_.shut_down([this] { loop_.stop(); });
+    restart_.stop(for_good);
+    speaker_.shut_down(for_good, [this] { loop_.stop(); });
+}
+
+/// Whether the routes are all there, and say all that they will.
+bool Daemon::is_ready() {
+    const bool paths_settled = table_.settle();
+    return links_.settle() && paths_settled && discovery_.has_caught_up() && speaker_.has_heard_controllers();
+}
+
+/// Empty if graceful restart is off, or must do without a folder.
+std::string Daemon::restart_folder(const Config& config) try {
+    if (std::ranges::none_of(config.neighbors, [](const auto& each) { return each.restart_time.has_value(); }))
+        return {};
+    if (!state_lock_)
+        state_lock_ = lock_state_dir(config.state_dir);
+    return config.state_dir;
+} catch (const Failure& failure) {
+    log::warning("{}; a graceful restart will know nothing of this run", failure.what());
+    return {};
 }
 
 Status Daemon::status(bool sessions) const {

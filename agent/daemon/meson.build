@@ -1,3 +1,3 @@
-uses = ['os', 'config', 'bgp', 'datapath', 'reflector', 'control', 'policy', 'link', 'discover']
+uses = ['os', 'config', 'bgp', 'datapath', 'probe', 'reflector', 'control', 'policy', 'link', 'discover']
 libraries = []
-sources = ['daemon.cpp']
+sources = ['daemon.cpp', 'restart.cpp', 'restart_file.cpp']

@@ -229,6 +229,16 @@ bgpls::Performance Route::advertised(size_t index) const {
     return state_->entries[index].list.advertised().performance;
 }
 
+bool Route::is_settled(size_t index) const {
+    const List& list = state_->entries[index].list;
+    if (list.advertised().advertised_state != AdvertisedState::unmeasured ||
+        list.liveness().state() == LivenessDetector::State::no_reflector)
+        return true;
+    const std::optional<stamp::Measurement>& window = list.last_window();
+    return list.advertised_state() == AdvertisedState::unmeasured && window && window->received + window->lost == 0 &&
+           window->discarded[static_cast<size_t>(stamp::Discard::no_reflector)] == 0;
+}
+
 Liveness Route::liveness(size_t index) const {
     const LivenessDetector::State state = state_->entries[index].list.liveness().state();
     if (state == LivenessDetector::State::unknown)

@@ -63,6 +63,8 @@ public:
     /// What was last decided, with `advertised_metrics` from the settings.
     bgpls::Performance advertised() const;
     bgpls::Performance advertised(size_t list) const;
+    /// Whether advertised() says what the list's first probes have shown, which may be that they give no values.
+    bool is_settled(size_t list) const;
 
     // For the operator.
     Liveness liveness(size_t list) const;

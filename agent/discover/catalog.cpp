@@ -3,6 +3,7 @@
 #include "agent/discover/profiles.hpp"
 
 #include <set>
+#include <utility>
 
 namespace srpmd::discover {
 namespace {
@@ -14,7 +15,7 @@ size_t cost_of(const Found& found) {
 } // namespace
 
 std::string Source::name() const {
-    return kind == frr ? "frr" : kind == kernel ? "kernel" : "bgp " + neighbor.str();
+    return kind == frr ? "frr" : kind == kernel ? "kernel" : "bgp " + neighbor;
 }
 
 void Catalog::configure(std::vector<config::Profile> profiles, Duration hold_time) {
@@ -78,11 +79,26 @@ void Catalog::replace(const Source& source, std::vector<Found> all) {
 }
 
 void Catalog::interrupt(const Source& source, Time now) {
+    mark_stale(source, now + hold_time_);
+}
+
+void Catalog::interrupt_until(const Source& source, Time expires) {
+    complete(source);
+    mark_stale(source, expires);
+}
+
+void Catalog::disown(const Source& source) {
+    for (auto& [id, entry] : sources_[source].entries)
+        if (entry.expires != never && std::exchange(entry.found.path.chosen, false) != false)
+            choose(source.kind, id);
+}
+
+void Catalog::mark_stale(const Source& source, Time expires) {
     Findings& findings = sources_[source];
     for (auto& [id, entry] : findings.entries) {
         if (entry.expires != never)
             continue;
-        entry.expires = now + hold_time_;
+        entry.expires = expires;
         ++findings.stale;
         if (source.kind == Source::bgp) // another neighbor may have it too
             choose(source.kind, id);
@@ -124,7 +140,9 @@ void Catalog::erase_if(const Source& source, const std::function<bool(const Path
 
 /// Only BGP's best path goes on (RFC 9830 section 2.1), and a stale one is the least preferred.
 void Catalog::choose(Source::Kind kind, const PathId& id) {
-    const auto order = [](const Entry& entry) { return std::pair(entry.expires != never, entry.found.rank); };
+    const auto order = [](const Entry& entry) {
+        return std::tuple(entry.expires != never, entry.found.path.chosen == false, entry.found.rank);
+    };
     const Source* winner = nullptr;
     const Entry* best = nullptr;
     for (const auto& [source, findings] : sources_) {

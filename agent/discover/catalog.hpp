@@ -15,7 +15,7 @@ struct Source {
     enum Kind : uint8_t { frr, kernel, bgp };
 
     Kind kind;
-    Address neighbor;
+    std::string neighbor; ///< its name
 
     std::string name() const;
     auto operator<=>(const Source&) const = default;
@@ -61,6 +61,10 @@ public:
     void replace(const Source& source, std::vector<Found> all);
     /// Makes its paths stale. They stay until they are added again, or for the hold time.
     void interrupt(const Source& source, Time now);
+    /// The same, for another time than the hold time. Paths that were stale already go (RFC 4724 section 4.2).
+    void interrupt_until(const Source& source, Time expires);
+    /// Its stale paths are still measured, but none of them is active.
+    void disown(const Source& source);
     /// It has added all that it has, so the stale ones go.
     void complete(const Source& source);
     void remove(const Source& source);
@@ -80,6 +84,7 @@ private:
         size_t lists = 0;
     };
 
+    void mark_stale(const Source& source, Time expires);
     void erase_if(const Source& source, const std::function<bool(const PathId&, const Entry&)>& goes);
     void choose(Source::Kind kind, const PathId& id);
 

@@ -98,6 +98,10 @@ void Destinations::forget_others() {
         entry.wanted = false;
 }
 
+bool Destinations::is_asking() const {
+    return std::ranges::any_of(entries_, [](const auto& entry) { return entry.second.answer == Destination::unasked; });
+}
+
 void Destinations::review() {
     const Time time = now();
     bool changed = false;

@@ -17,6 +17,7 @@ public:
     Destination ask(const config::CandidatePath& path);
     /// Forgets the destinations that were not asked about since the last call.
     void forget_others();
+    bool is_asking() const;
 
 private:
     class Trial;

@@ -5,6 +5,7 @@
 #include "agent/config/config.hpp"
 #include "agent/discover/frr.hpp"
 #include "agent/discover/kernel.hpp"
+#include "agent/discover/signaled.hpp"
 
 namespace srpmd::discover {
 
@@ -13,13 +14,17 @@ public:
     Discovery(Loop& loop, host::Network& network, probe::Prober& prober, Catalog::Table table);
 
     void configure(const config::Config& config);
+    /// Whether FRR and the kernel have each told all that they have.
+    bool has_caught_up() const { return (!frr_ || frr_->has_answered()) && (!kernel_ || kernel_->has_caught_up()); }
     /// The paths that are kept though their source is out of reach.
     size_t stale() const { return catalog_.stale(); }
 
     void heard(const bgpls::Neighbor& neighbor, const Address& router_id, const bgpls::SrPolicyRoutes& routes) override;
-    void completed(const Address& neighbor) override { catalog_.complete({Source::bgp, neighbor}); }
-    void interrupted(const Address& neighbor) override { catalog_.interrupt({Source::bgp, neighbor}, now()); }
-    void voided(const Address& neighbor) override { catalog_.remove({Source::bgp, neighbor}); }
+    void completed(const bgpls::Neighbor& neighbor) override { catalog_.complete(source_of(neighbor)); }
+    void interrupted(const bgpls::Neighbor& neighbor) override { catalog_.interrupt(source_of(neighbor), now()); }
+    void restarting(const bgpls::Neighbor& neighbor, Duration restart_time) override;
+    void lost(const bgpls::Neighbor& neighbor) override;
+    void voided(const bgpls::Neighbor& neighbor) override { catalog_.remove(source_of(neighbor)); }
 
 private:
     void expire();
@@ -29,7 +34,7 @@ private:
     probe::Prober& prober_;
     Catalog catalog_;
     bgpls::Identity identity_;
-    std::set<Address> controllers_;
+    std::set<Source> controllers_;
     std::optional<Frr> frr_;
     std::optional<Kernel> kernel_;
     Timer timer_;

@@ -83,6 +83,7 @@ void Frr::publish(std::vector<Found> paths) {
             digest_.reset(); // the kernel may only be behind pathd, which the next poll will show
     }
     catalog_.replace(pathd, std::move(paths));
+    has_answered_ = true;
 }
 
 void Frr::fail(const std::string& cause) {

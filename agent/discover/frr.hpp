@@ -12,6 +12,7 @@ public:
     Frr(Loop& loop, host::Network& network, Catalog& catalog);
 
     void configure(const config::Discovery& settings);
+    bool has_answered() const { return has_answered_; }
 
 private:
     /// Tells one run of pathd from the next: its socket's inode and time of creation.
@@ -32,6 +33,7 @@ private:
     std::optional<size_t> digest_; ///< of the output that the catalog has, unless the MPLS table has changed since
     std::set<PathId> differing_;   ///< the paths whose binding SIDs sent other stacks at the last look
     std::string last_error_;
+    bool has_answered_ = false;
     std::optional<Child> vtysh_;
     Timer timer_;
     std::shared_ptr<void> network_changes_ = network_.subscribe([this] { digest_.reset(); });

@@ -11,6 +11,7 @@ public:
     Kernel(Loop& loop, probe::Prober& prober, Catalog& catalog);
 
     void configure(const config::Discovery& settings);
+    bool has_caught_up() const { return routes_ && !destinations_.is_asking(); }
 
 private:
     void take(const std::shared_ptr<host::RouteDump>& dump);

@@ -36,6 +36,7 @@ config::CandidatePath with_profile(config::CandidatePath path, const std::vector
         std::ranges::find_if(profiles, [&](const auto& profile) { return matches(profile, path); })->settings;
     for (config::SegmentList& list : path.lists) {
         list.settings = path.settings;
+        list.srv6 |= !list.segments.sids.empty();
         // Of a kernel route the segments are whole, and still name the list. Elsewhere some may be missing.
         bool is_whole = list.unusable.empty() || list.steering.encapsulation;
         if (std::string cause = why_malformed(list.segments); !cause.empty()) {

@@ -8,9 +8,8 @@ namespace {
 constexpr uint32_t default_local_pref = 100;
 
 std::string why_unsupported(uint8_t sub_tlv) {
-    constexpr std::string_view segment_types = "   CDEFGH     IJK"; // by code (RFC 9831 section 2)
-    if (sub_tlv < segment_types.size() && segment_types[sub_tlv] != ' ')
-        return fmt::format("it has a segment of type {}, and only types A and B can be probed", segment_types[sub_tlv]);
+    if (const std::optional<char> letter = bgpls::segment_letter(sub_tlv))
+        return fmt::format("it has a segment of type {} without its SID; have the controller send the SID", *letter);
     return fmt::format("it has the unknown sub-TLV {}", sub_tlv);
 }
 
@@ -19,11 +18,20 @@ config::CandidatePath path_of(const bgpls::SignaledPath& signaled) {
                                .name = signaled.name,
                                .preference = signaled.preference,
                                .priority = signaled.priority,
-                               .binding_sid = signaled.binding_sid};
+                               .binding_sid = signaled.binding_sid,
+                               .signaled = true,
+                               .drops_upon_invalid = signaled.drops_upon_invalid};
+    // RFC 9256 section 6.2.3
+    const bool lacks_binding_sid = signaled.needs_binding_sid && signaled.binding_sid.empty();
     for (const bgpls::SignaledList& list : signaled.lists)
         path.lists.push_back({.weight = list.weight,
                               .segments = list.segments,
-                              .unusable = list.unsupported ? why_unsupported(*list.unsupported) : "",
+                              .unusable = lacks_binding_sid
+                                              ? "its path is Specified-BSID-Only, and specifies no binding SID"
+                                          : list.unsupported ? why_unsupported(*list.unsupported)
+                                                             : "",
+                              .invalid = lacks_binding_sid,
+                              .srv6 = list.srv6,
                               .id = list.id});
     return path;
 }
@@ -31,11 +39,11 @@ config::CandidatePath path_of(const bgpls::SignaledPath& signaled) {
 /// Why the routes are of no use here, if they are not; empty if that is as it should be.
 std::optional<std::string> rejection_reason(const bgpls::Identity& local, const bgpls::SrPolicyRoutes& routes) {
     const bgpls::Provenance& from = routes.provenance;
-    const bool looped = from.originator_id == local.router_id || std::ranges::count(from.as_path, local.asn) > 0;
-    if (routes.fault || looped || !from.is_for(local.router_id))
+    const bool looped = from.originator_id == local.identifier() || std::ranges::count(from.as_path, local.asn) > 0;
+    if (routes.fault || looped || !from.is_for(local))
         return "";
     if (routes.path.unsupported)
-        return fmt::format("a path is not used: {}", why_unsupported(*routes.path.unsupported));
+        return fmt::format("a path is not used: it has the unknown sub-TLV {}", *routes.path.unsupported);
     return std::nullopt;
 }
 
@@ -43,7 +51,7 @@ std::optional<std::string> rejection_reason(const bgpls::Identity& local, const 
 
 std::string learn(Catalog& catalog, const bgpls::Identity& local, const bgpls::Neighbor& neighbor,
                   const Address& its_router_id, const bgpls::SrPolicyRoutes& routes) {
-    const Source source{Source::bgp, neighbor.address};
+    const Source source = source_of(neighbor);
     const auto withdraw = [&](const std::vector<bgpls::SrPolicyNlri>& nlris) {
         for (const bgpls::SrPolicyNlri& nlri : nlris)
             catalog.withdraw(source, {nlri.color, nlri.endpoint, nlri.distinguisher});

@@ -7,6 +7,10 @@
 
 namespace srpmd::discover {
 
+inline Source source_of(const bgpls::Neighbor& neighbor) {
+    return {Source::bgp, neighbor.name()};
+}
+
 /// Gives the catalog what one UPDATE says. Returns a warning, or nothing.
 std::string learn(Catalog& catalog, const bgpls::Identity& local, const bgpls::Neighbor& neighbor,
                   const Address& its_router_id, const bgpls::SrPolicyRoutes& routes);

@@ -50,6 +50,12 @@ public:
         }
     }
 
+    bool settle() {
+        if (route_ && provisional_ && is_settled())
+            publish(false);
+        return !route_ || !provisional_;
+    }
+
     LinkStatus status(Time time) const {
         LinkStatus status{spec_, std::nullopt, last_window_, last_decision_, monitor_.status(0, time)};
         if (route_)
@@ -111,12 +117,22 @@ private:
         route_ = {spec_->key, state};
         if (!route_->key.numbered() && route_->key.local_id == 0)
             route_->key.local_id = ifindex_;
-        links_.speaker_.advertise(route_->key, state, is_urgent(reason));
+        publish(is_urgent(reason));
     }
+
+    void publish(bool urgent) {
+        bgpls::LinkState state = route_->state;
+        state.provisional = provisional_ = !is_settled();
+        links_.speaker_.advertise(route_->key, state, urgent);
+    }
+
+    /// Its first window of probes has ended, and so has that of its counter.
+    bool is_settled() const { return monitor_.is_settled() && (last_window_ || !count_); }
 
     Links& links_;
     std::shared_ptr<const config::Link> spec_;
     bool configuring_ = false;
+    bool provisional_ = false;
     int ifindex_ = 0; ///< 0 without a carrier
     std::optional<double> speed_;
     std::optional<Count> count_;
@@ -157,6 +173,13 @@ void Links::replace(std::vector<config::Link> links) {
     speaker_.set_node(!links_.empty());
     for (const auto& [name, link] : links_)
         link->refresh();
+}
+
+bool Links::settle() {
+    bool all = true;
+    for (const auto& [name, link] : links_)
+        all &= link->settle();
+    return all;
 }
 
 std::vector<LinkStatus> Links::status() const {

@@ -14,6 +14,8 @@ public:
 
     /// A link with the interface and far end of a former one keeps its windows and damping.
     void replace(std::vector<config::Link> links);
+    /// Advertises the routes that are no longer provisional though they got no values. True if none is left.
+    bool settle();
     std::vector<LinkStatus> status() const;
 
 private:

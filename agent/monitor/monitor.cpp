@@ -142,6 +142,11 @@ std::optional<bool> Monitor::resolved(size_t list) const {
     return sessions_[list]->id != 0 ? std::optional(sessions_[list]->report().resolved) : std::nullopt;
 }
 
+bool Monitor::is_settled() const {
+    return std::ranges::all_of(
+        sessions_, [&](const auto& session) { return session->id == 0 || route_.is_settled(session->index); });
+}
+
 void Monitor::measured(size_t list, const stamp::Measurement& measurement) {
     Session& session = *sessions_[list];
     if (measurement.source && std::exchange(session.source, measurement.source) != measurement.source &&

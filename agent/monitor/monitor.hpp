@@ -67,6 +67,8 @@ public:
     const damping::Route& route() const { return route_; }
     /// Unknown for a list that is not probed.
     std::optional<bool> resolved(size_t list) const;
+    /// Whether the route has all that its lists' first probes can tell.
+    bool is_settled() const;
     SessionStatus status(size_t list, Time now) const;
 
 private:

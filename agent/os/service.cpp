@@ -72,4 +72,20 @@ Fd lock_state_dir(const std::string& path) {
                               lock.l_pid > 0 ? fmt::format(" (pid {})", lock.l_pid) : ""));
 }
 
+int replace_file(const std::string& folder, const std::string& name, std::string_view text) {
+    const std::string path = folder + '/' + name;
+    const std::string draft = path + ".new";
+    const Fd directory(open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+    const Fd file(open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0640));
+    if (!directory || !file)
+        return errno;
+    errno = ENOSPC; // for a short write
+    if (write(file.get(), text.data(), text.size()) == std::ssize(text) && fsync(file.get()) == 0 &&
+        rename(draft.c_str(), path.c_str()) == 0 && fsync(directory.get()) == 0)
+        return 0;
+    const int error = errno;
+    unlink(draft.c_str());
+    return error;
+}
+
 } // namespace srpmd

@@ -20,4 +20,7 @@ void keep_only_capabilities(bool net_raw, bool net_admin, bool bpf, bool net_bin
 /// Makes the folder if it is missing, and holds it for as long as the result is kept. Throws Failure.
 Fd lock_state_dir(const std::string& path);
 
+/// Returns 0 or an errno. Whatever fails, the file is the old one or the new one, whole.
+int replace_file(const std::string& folder, const std::string& name, std::string_view text);
+
 } // namespace srpmd

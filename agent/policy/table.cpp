@@ -78,6 +78,20 @@ public:
         return spec_->chosen.value_or(false);
     }
 
+    /// Whether valid() is known, and not only the lack of a list that is known to be valid.
+    bool evaluated() const {
+        for (size_t i = 0; i < spec_->lists.size(); ++i)
+            if (spec_->signaled && well_formed(spec_->lists[i]) && !monitor_.resolved(i))
+                return valid();
+        return true;
+    }
+
+    bool settle() {
+        if (provisional_ && monitor_.is_settled())
+            advertise(false);
+        return !provisional_;
+    }
+
     void set_active(bool active) {
         const bool changed = std::exchange(active_, active) != active;
         if (std::exchange(stale_, false) || changed)
@@ -102,8 +116,10 @@ public:
     }
 
 private:
-    /// That we cannot probe a list is no sign that the router cannot use it.
-    bool resolved(size_t list) const { return monitor_.resolved(list).value_or(well_formed(spec_->lists[list])); }
+    /// That we cannot probe a list that the router has is no sign that it cannot use it.
+    bool resolved(size_t list) const {
+        return monitor_.resolved(list).value_or(!spec_->signaled && well_formed(spec_->lists[list]));
+    }
 
     void decided(damping::Reason reason) override {
         monitor_.report_advertisement(reason);
@@ -118,6 +134,7 @@ private:
 
     void advertise(bool urgent) {
         const damping::Route& route = monitor_.route();
+        provisional_ = !monitor_.is_settled();
         bgpls::PathState state{.policy_name = spec_->policy_name,
                                .name = spec_->name,
                                .preference = spec_->preference,
@@ -125,6 +142,10 @@ private:
                                .active = active_,
                                .valid = valid(),
                                .provisioned = spec_->key.origin != bgpls::Origin::configuration,
+                               .evaluated = evaluated(),
+                               .drops_upon_invalid = spec_->drops_upon_invalid,
+                               .dropping = active_ && !valid(),
+                               .provisional = provisional_,
                                .binding_sid = spec_->binding_sid,
                                .performance = at_level(route.advertised(), *spec_->settings, bgpls::path_level)};
         const bool has_ids =
@@ -134,7 +155,7 @@ private:
             const auto index = static_cast<uint32_t>(state.lists.size());
             state.lists.push_back({list.id.value_or(has_ids ? 0 : index + 1), list.weight, list.segments,
                                    spec_->explicit_path, well_formed(list), resolved(index),
-                                   at_level(route.advertised(index), *list.settings, bgpls::list_level)});
+                                   at_level(route.advertised(index), *list.settings, bgpls::list_level), list.srv6});
         }
         table_.speaker_.advertise(spec_->key, std::move(state), urgent);
         has_route_ = true;
@@ -145,6 +166,7 @@ private:
     std::string_view source_; ///< a key of sources_, which keeps them all
     bool active_ = false;
     bool has_route_ = false;
+    bool provisional_ = false;
     bool stale_ = false; ///< the route does not show the latest state
     monitor::Monitor monitor_;
 };
@@ -245,12 +267,25 @@ void Table::elect(const PathKey& policy) {
         if (path.spec().chosen.value_or(path.valid()) && (!best || preferred(path.spec(), best->spec())))
             best = &path;
     }
+    // RFC 9256 section 8.2
+    if (!best && std::all_of(first, last, [](const auto& each) { return each.second->evaluated(); }))
+        for (auto each = first; each != last; ++each)
+            if (const Path& path = *each->second; path.spec().drops_upon_invalid && path.spec().chosen != false &&
+                                                  (!best || preferred(path.spec(), best->spec())))
+                best = &path;
     // The kernel steers several prefixes over different lists to one endpoint, all at once.
     const auto is_also_used = [&](const Path& path) {
         return best && path.source() == best->source() && path.spec().chosen == true;
     };
     for (auto each = first; each != last; ++each)
         each->second->set_active(each->second.get() == best || is_also_used(*each->second));
+}
+
+bool Table::settle() {
+    bool all = touched_.empty();
+    for (const auto& [key, path] : paths_)
+        all &= path->settle();
+    return all;
 }
 
 std::vector<PathStatus> Table::status() const {

@@ -22,6 +22,9 @@ public:
     /// Calls back once the changes so far have taken effect.
     void when_reconciled(Callback callback);
 
+    /// Advertises the routes that are no longer provisional though they got no values. True if none is left.
+    bool settle();
+
     std::vector<PathStatus> status() const;
 
 private:

@@ -53,6 +53,15 @@ Prober::Id Prober::State::open(Client& client, bool is_check) {
                 .loops_back = loops_back,
                 .is_check = is_check,
                 .watches_reflector = client.liveness_multiplier() > 0 && !target.segments.empty() && !loops_back});
+    Session& session = *sessions[id];
+    if (client.liveness_multiplier() > 0)
+        session.digest = lasting_digest(target);
+    if (const auto known = std::ranges::lower_bound(remembered, session.digest, {}, &Answered::list);
+        known != remembered.end() && known->list == session.digest) {
+        session.first_reply = session.newest_reply = now();
+        session.decapsulated_by_reflector = known->decapsulates;
+        bind(session, {known->reflector}, {}); // resolve() keeps only the address
+    }
     resolve(id);
     return id;
 }
@@ -297,6 +306,20 @@ void Prober::close(Id id) {
     state_->scheduler.leave(state_->sessions[id]->interval);
     state_->close(id);
     --state_->counters.sessions;
+}
+
+std::vector<Prober::Answered> Prober::answered() const {
+    std::vector<Answered> all;
+    for (const auto& session : state_->sessions)
+        if (session && session->digest != 0 && session->first_reply != never && session->binding)
+            all.push_back(
+                {session->digest, session->binding->reflector->key().address, session->decapsulated_by_reflector});
+    std::ranges::sort(all);
+    return all;
+}
+
+void Prober::remember(std::vector<Answered> answered) {
+    state_->remembered = std::move(answered);
 }
 
 Prober::Report Prober::report(Id id) const {

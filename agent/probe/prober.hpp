@@ -48,6 +48,15 @@ public:
         std::shared_ptr<const Finding> finding; ///< why it is silent; null if it is not, or not for long
     };
 
+    /// What a list's replies have shown. Only with that can a later run tell a dead list from a missing reflector.
+    struct Answered {
+        uint64_t list = 0; ///< a digest of its target
+        Address reflector;
+        bool decapsulates = false;
+
+        auto operator<=>(const Answered&) const = default;
+    };
+
     using Id = uint16_t;
 
     /// Without a datapath, the timestamps come from the sockets.
@@ -63,6 +72,11 @@ public:
     /// Sends no more than so many probes in all.
     void stop_after(Id id, uint64_t probes);
     void close(Id id);
+
+    /// In order.
+    std::vector<Answered> answered() const;
+    /// Takes what answered() gave in an earlier run, for the sessions that are opened until the next call.
+    void remember(std::vector<Answered> answered);
 
     Report report(Id id) const;
     ProberCounters counters() const;

@@ -57,7 +57,7 @@ bool Session::is_refusal(const stamp::IcmpError& error) const {
     // Without srpmd, a service SID hands the probe to a table that may have no route for it. Those errors use up the
     // host's ICMP rate, so that no Port Unreachable gets through.
     return decapsulated_by_reflector && error.bare && error.kind == stamp::IcmpError::unreachable &&
-           reflector.heard() - 2 * std::max(interval, client->target().probing->timeout) <= newest_reply;
+           reflector.heard() <= newest_reply + 2 * std::max(interval, client->target().probing->timeout);
 }
 
 uint32_t Session::misses_allowed() const {
@@ -93,6 +93,21 @@ void Session::judge_silence(stamp::Outcome& outcome) {
         discard(outcome, Discard::no_reflector);
     outcome.cause = cause;
     outcome.failed_step = finding ? finding->failed_step : 0;
+}
+
+uint64_t lasting_digest(const forwarding::Target& target) {
+    Bytes octets;
+    Writer out(octets);
+    out.bytes(target.endpoint.bytes()).u16(target.probing->reflector_port).u32(target.steering.table);
+    for (const Address& sid : target.segments.sids)
+        out.bytes(sid.bytes());
+    for (const Label label : target.segments.labels)
+        out.u32(label);
+    out.bytes(as_view(target.interface)).u8(0).bytes(as_view(target.probing->vrf));
+    uint64_t digest = 0xcbf29ce484222325; // FNV-1a
+    for (const uint8_t octet : octets)
+        digest = (digest ^ octet) * 0x100000001b3;
+    return digest;
 }
 
 stamp::SessionOptions session_options(const forwarding::Target& target) {

@@ -53,11 +53,15 @@ struct Session {
     Reflector::Binding* binding = nullptr;  ///< none until it has resolved
     std::unique_ptr<Diagnosis> diagnosis;
     Totals totals;
+    uint64_t digest = 0;      ///< of a list's target
     Time first_reply = never; ///< when the first probe was sent that had one
     Time too_big_until;
     std::bitset<64> narrow_flows; ///< those that have had no reply since a Packet Too Big
     std::string down_reason;
 };
+
+/// The same in every release, since it is stored.
+uint64_t lasting_digest(const forwarding::Target& target);
 
 /// The STAMP side of a target's session.
 stamp::SessionOptions session_options(const forwarding::Target& target);

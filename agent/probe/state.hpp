@@ -65,6 +65,7 @@ struct Prober::State final : Checks::Sessions {
     Scheduler scheduler;
     Reflectors reflectors;
     Time purged = now();
+    std::vector<Answered> remembered;
     Checks checks{*this, scheduler};
     std::vector<std::unique_ptr<Session>> sessions; ///< by Id, which is the SSID
     struct Held {

@@ -226,7 +226,7 @@ void write_neighbors(Exposition& out, const Status& status) {
                             uint64_t (*value)(const NeighborStatus&)) {
         out.family(kind, name, help);
         for (const NeighborStatus& neighbor : status.bgp.neighbors)
-            out.sample(label("neighbor", neighbor.address.str()), value(neighbor));
+            out.sample(label("neighbor", neighbor.name), value(neighbor));
     };
     using Neighbor = const NeighborStatus&;
     family(Counter::gauge, "neighbor_up", "1 if the BGP session is established",
@@ -242,6 +242,12 @@ void write_neighbors(Exposition& out, const Status& status) {
            [](Neighbor each) { return each.updates.received; });
     family(Counter::total, "neighbor_updates_errored", "UPDATEs received with an error",
            [](Neighbor each) { return each.updates.errored; });
+    out.family(Counter::gauge, "neighbor_withheld",
+               "1 while the neighbor gets no routes of a kind, because it rejects them");
+    for (const NeighborStatus& neighbor : status.bgp.neighbors)
+        for (const auto& [kind, word] : bgpls::nlri_kinds)
+            out.sample(label("neighbor", neighbor.name),
+                       std::ranges::count(neighbor.withheld, kind, &bgpls::Withheld::kind), label("nlri", word));
 }
 
 } // namespace

@@ -69,7 +69,7 @@ std::vector<Session> select_sessions(const Status& status, std::string_view name
 std::vector<const NeighborStatus*> select_neighbors(const Status& status, std::string_view name) {
     std::vector<const NeighborStatus*> selection;
     for (const NeighborStatus& neighbor : status.bgp.neighbors)
-        if (name.empty() || Address::parse(name) == neighbor.address)
+        if (name.empty() || name == neighbor.name || Address::parse(name) == neighbor.address)
             selection.push_back(&neighbor);
     return selection;
 }
@@ -87,7 +87,7 @@ std::string_view origin_name(bgpls::Origin origin) {
 }
 
 std::string_view role(const PathStatus& path) {
-    return !path.valid ? "invalid" : path.active ? "active" : "standby";
+    return path.active ? (path.valid ? "active" : "dropping") : (path.valid ? "standby" : "invalid");
 }
 
 std::string_view state(const SessionStatus& session) {
@@ -199,6 +199,19 @@ std::string remark(const SessionStatus& session) {
     if (const auto slow = std::ranges::count_if(flows, &stamp::Measurement::Flow::slow))
         return fmt::format("{} of {} ECMP flows slow", slow, flows.size());
     return session.hold.cause.empty() ? "" : fmt::format("waits: {}", session.hold.cause);
+}
+
+std::string remark(const NeighborStatus& neighbor) {
+    std::vector<std::string> parts;
+    if (!neighbor.reason.empty())
+        parts.push_back(neighbor.reason);
+    if (neighbor.tries_kinds)
+        parts.emplace_back("it gets one kind of route at a time, to find out which it rejects");
+    else if (neighbor.awaits_values)
+        parts.emplace_back("graceful restart: End-of-RIB waits for discovery and the first values");
+    for (const bgpls::Withheld& each : neighbor.withheld)
+        parts.push_back(each.explanation());
+    return fmt::to_string(fmt::join(parts, "; "));
 }
 
 std::vector<std::pair<std::string_view, std::string>> describe(const stamp::Answers& answers) {

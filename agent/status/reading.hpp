@@ -59,6 +59,7 @@ std::string explain_clock_error(const stamp::Doubts& doubts);
 std::string_view why_no_forward_loss(const stamp::Doubts& doubts);
 /// The one thing most worth saying in a table's last column, if any.
 std::string remark(const SessionStatus& session);
+std::string remark(const NeighborStatus& neighbor);
 
 /// What the reflector said in its TLVs, as names and sentences.
 std::vector<std::pair<std::string_view, std::string>> describe(const stamp::Answers& answers);

@@ -175,13 +175,18 @@ void write_link(JsonWriter& out, const Status& status, const LinkStatus* each) {
 
 void write_neighbor(JsonWriter& out, const Status& status, const NeighborStatus* neighbor) {
     out.open('{').field("address", neighbor->address.str()).field("asn", neighbor->asn).field("state", neighbor->state);
+    write_text(out, "interface", neighbor->interface);
+    write_text(out, "vrf", neighbor->vrf);
     write_text(out, "reason", neighbor->reason);
+    telemetry::write_withheld(out, neighbor->withheld);
+    out.field("restarting", neighbor->awaits_values);
     out.field("since", status.clock.wall(neighbor->since)).field("times_established", neighbor->times_established);
     out.field("updates_sent", neighbor->updates.sent).field("updates_received", neighbor->updates.received);
     out.field("updates_errored", neighbor->updates.errored);
     out.field("routes_advertised", neighbor->routes_advertised).field("routes_queued", neighbor->routes_queued);
     if (neighbor->router_id) {
         out.field("router_id", neighbor->router_id->str()).field("hold_time_s", seconds(neighbor->hold_time));
+        out.field("helps_restart", neighbor->helps_restart);
         out.field("extended_messages", neighbor->extended_messages).key("families").open('[');
         for (const bgpls::Family family : {bgpls::bgp_ls, bgpls::bgp_ls_spf, bgpls::sr_policy})
             if (neighbor->families & family)

@@ -199,11 +199,16 @@ std::string neighbor_detail(const Status& status, const NeighborStatus& neighbor
     Rows facts;
     add_fact(facts, "last change", ago(status, neighbor.since));
     add_fact(facts, "last failure", neighbor.reason);
+    for (const bgpls::Withheld& each : neighbor.withheld)
+        add_fact(facts, "withheld",
+                 fmt::format("{}; tried again in {}", each.explanation(),
+                             format_duration(std::max(each.until, status.now) - status.now)));
     add_fact(facts, "sessions", fmt::format("{} established in all", neighbor.times_established));
     if (neighbor.router_id) {
         add_fact(facts, "router ID", neighbor.router_id->str());
         add_fact(facts, "families", bgpls::family_names(neighbor.families));
         add_fact(facts, "hold time", format_duration(neighbor.hold_time));
+        add_fact(facts, "helps with restarts", neighbor.helps_restart ? "yes" : "no");
         add_fact(facts, "extended messages", neighbor.extended_messages ? "yes" : "no");
         add_fact(facts, "routes",
                  fmt::format("{} advertised, {} queued", neighbor.routes_advertised, neighbor.routes_queued));
@@ -211,7 +216,7 @@ std::string neighbor_detail(const Status& status, const NeighborStatus& neighbor
     add_fact(facts, "updates",
              fmt::format("{} sent, {} received, {} errored", neighbor.updates.sent, neighbor.updates.received,
                          neighbor.updates.errored));
-    return heading(fmt::format("Neighbor {}, AS {}: {}", neighbor.address.str(), neighbor.asn, neighbor.state)) +
+    return heading(fmt::format("Neighbor {}, AS {}: {}", neighbor.name, neighbor.asn, neighbor.state)) +
            format_table(facts);
 }
 
@@ -258,10 +263,10 @@ std::optional<std::string> neighbors_text(const Status& status, std::string_view
         return selection.empty() ? std::nullopt : std::optional(neighbor_detail(status, *selection[0]));
     Rows rows{{"NEIGHBOR", "AS", "STATE", "FOR", "ROUTES", "QUEUED", "UPDATES", "REMARK"}};
     for (const NeighborStatus* neighbor : selection)
-        rows.push_back({neighbor->address.str(), std::to_string(neighbor->asn), neighbor->state,
+        rows.push_back({neighbor->name, std::to_string(neighbor->asn), neighbor->state,
                         format_duration(status.now - neighbor->since), std::to_string(neighbor->routes_advertised),
                         std::to_string(neighbor->routes_queued), std::to_string(neighbor->updates.sent),
-                        neighbor->reason});
+                        remark(*neighbor)});
     return format_table(rows);
 }
 

@@ -53,9 +53,9 @@ void write_subject(JsonWriter& out, const Subject& subject) {
     write_name(out, "candidate_path", subject.candidate_path);
     out.field("discriminator", key.discriminator);
     if (key.origin != bgpls::Origin::configuration)
-        out.field("origin", key.origin == bgpls::Origin::bgp ? "bgp" : "pcep")
-            .field("originator_asn", key.originator_asn)
-            .field("originator", key.originator.str());
+        out.field("origin", key.origin == bgpls::Origin::bgp ? "bgp" : "pcep");
+    if (key.origin != bgpls::Origin::configuration || key.originator_asn != 0 || key.originator != Address())
+        out.field("originator_asn", key.originator_asn).field("originator", key.originator.str());
     if (subject.list_id != 0)
         write_list(out, subject);
 }
@@ -220,10 +220,23 @@ std::string liveness(WallTime time, const Subject& subject, bool up, std::string
     return finish(out);
 }
 
-std::string neighbor(WallTime time, const Address& address, std::string_view state, std::string_view reason) {
+std::string neighbor(WallTime time, const bgpls::Neighbor& peer, std::string_view state, std::string_view reason,
+                     const std::vector<bgpls::Withheld>& withheld) {
     JsonWriter out = begin(time, "neighbor");
-    write_name(out.field("address", address.str()).field("state", state), "reason", reason);
+    write_name(out.field("address", peer.address.str()), "interface", peer.interface);
+    write_name(out, "vrf", peer.vrf);
+    write_name(out.field("state", state), "reason", reason);
+    write_withheld(out, withheld);
     return finish(out);
+}
+
+void write_withheld(JsonWriter& out, const std::vector<bgpls::Withheld>& withheld) {
+    if (withheld.empty())
+        return;
+    out.key("withheld").open('[');
+    for (const bgpls::Withheld& each : withheld)
+        out.open('{').field("nlri", name(each.kind)).field("reason", each.explanation()).close('}');
+    out.close(']');
 }
 
 std::string config(WallTime time, std::string_view error) {

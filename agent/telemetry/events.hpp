@@ -4,6 +4,7 @@
 #include "agent/damping/route.hpp"
 #include "bgpls/link_route.hpp"
 #include "bgpls/policy_route.hpp"
+#include "bgpls/rejections.hpp"
 
 namespace srpmd::telemetry {
 
@@ -49,7 +50,10 @@ std::string utilization(WallTime time, const Subject& subject, double bits_a_sec
 std::string withdrawal(WallTime time, const Subject& subject, std::string_view reason);
 std::string liveness(WallTime time, const Subject& subject, bool up, std::string_view reason, stamp::Cause cause,
                      const Segments& failed_segment);
-std::string neighbor(WallTime time, const Address& address, std::string_view state, std::string_view reason);
+std::string neighbor(WallTime time, const bgpls::Neighbor& peer, std::string_view state, std::string_view reason,
+                     const std::vector<bgpls::Withheld>& withheld);
+/// The field `withheld`, unless nothing is.
+void write_withheld(JsonWriter& out, const std::vector<bgpls::Withheld>& withheld);
 /// An empty `error` means that it was applied.
 std::string config(WallTime time, std::string_view error);
 /// `completed` is the time that damping::Route::add() was given; `lists` is how many of the route's are probed.

@@ -81,6 +81,13 @@ groups:
         annotations:
           summary: 'The BGP session to {{ $labels.neighbor }} is down, so it gets no metrics'
 
+      - alert: SrpmdRoutesWithheld
+        expr: srpmd_neighbor_withheld == 1
+        labels: {severity: warning}
+        annotations:
+          summary: '{{ $labels.neighbor }} rejects {{ $labels.nlri }} routes, so it gets none'
+          description: 'Upgrade it and reload srpmd, or leave that kind out of its nlri. ExaBGP may need a protocol-id.'
+
       - alert: SrpmdOverloaded
         expr: srpmd_probe_stretch_ratio > 1 or rate(srpmd_probe_events_dropped_total[5m]) > 0
         for: 10m

@@ -99,6 +99,8 @@ tests:
     input_series:
       - {series: 'up{job="srpmd", instance="head"}', values: 1x5 0x20}
       - {series: 'srpmd_neighbor_up{neighbor="::1"}', values: 1x5 0x20}
+      - {series: 'srpmd_neighbor_withheld{neighbor="::1", nlri="policy"}', values: 0x5 1x20}
+      - {series: 'srpmd_neighbor_withheld{neighbor="::1", nlri="link"}', values: 0x25}
       - {series: 'srpmd_probe_stretch_ratio', values: 1x5 2x20}
       - {series: 'srpmd_telemetry_events_dropped_total', values: 9x5 10+5x20}
       - {series: 'srpmd_reloads_rejected_total', values: 0x5 1x20}
@@ -115,6 +117,13 @@ tests:
         exp_alerts:
           - exp_labels: {severity: critical, neighbor: '::1'}
             exp_annotations: {summary: 'The BGP session to ::1 is down, so it gets no metrics'}
+      - eval_time: 20m
+        alertname: SrpmdRoutesWithheld
+        exp_alerts:
+          - exp_labels: {severity: warning, neighbor: '::1', nlri: policy}
+            exp_annotations:
+              summary: '::1 rejects policy routes, so it gets none'
+              description: Upgrade it and reload srpmd, or leave that kind out of its nlri. ExaBGP may need a protocol-id.
       - eval_time: 20m
         alertname: SrpmdOverloaded
         exp_alerts:

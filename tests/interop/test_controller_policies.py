@@ -6,7 +6,7 @@ import json
 import pytest
 
 from netlab import SRPMCTL, Diamond, has_delay, run
-from netlab.bgp import NOTIFICATION, ScriptedNeighbor, update
+from netlab.bgp import NOTIFICATION, ScriptedNeighbor, message, update
 from netlab.gobgp import Gobgp, typed
 
 
@@ -83,12 +83,87 @@ def test_malformed_unresolvable_and_surplus_paths(net):
     paths_of(head)
 
 
-def test_path_that_cannot_be_probed_is_still_valid_and_lists_keep_their_identifiers(net):
-    neighbor, collector = ScriptedNeighbor(net, [(1, 73)], port=1180), net.collector()
+@pytest.fixture
+def collector(net):
+    return net.collector()
+
+
+@pytest.fixture
+def controller(net, collector):
+    net.reflector()
+    neighbor = ScriptedNeighbor(net, [(2, 73)], port=1180)
     net.headend(policies=[], neighbors=[net.neighbor(), net.neighbor(families='sr-policy', port=1180)])
-    neighbor.accept().send(announcement(1, '80 0011 00  13 06 0000 00000007  03 06 0000 c0000202'))
-    route = collector.expect('announce', color=1)
-    assert route['valid'] and route['active'] and route['segment_lists'][0]['id'] == 7 and 'round_trip' not in route
+    return neighbor
+
+
+def srv6_path(net, preference, segment, more=''):
+    """Its distinguisher is its preference. `segment` has the sub-TLVs of its list, and `more` others of the path."""
+    in_list = bytes.fromhex('00' + segment)
+    sub_tlvs = bytes.fromhex(f'0c 06 0000 {preference:08x} {more} 80 {len(in_list):04x}') + in_list
+    return update({14: bytes.fromhex(f'0002 49 04 c00002fe 00 c0 {preference:08x} 00000001 {sid(net.tail.ipv6)}'),
+                   1: b'\0', 2: b'', 8: NO_ADVERTISE, 23: b'\0\x0f' + len(sub_tlvs).to_bytes(2, 'big') + sub_tlvs})
+
+
+def sid(address):
+    return ipaddress.ip_address(address).packed.hex()
+
+
+UNROUTED, PATH_MTU = f'0d 12 0000 {sid("2001:db8:66::1")}', '12 06 0000 000005dc'
+# RFC 9857 sections 5.3 and 5.7
+EVALUATED, DROP_UPON_INVALID, DROPPING, SRV6, RESOLVED = 0x1000, 0x80, 0x20, 0x8000, 0x800
+
+
+@pytest.mark.parametrize('segment, evaluated', [(PATH_MTU + UNROUTED, EVALUATED),
+                                                (f'0e 22 2000 {sid("2001:db8::6")} {sid("2001:db8:66::1")}', EVALUATED),
+                                                (f'0e 12 0000 {sid("2001:db8::6")}', 0)],
+                         ids=['path-mtu', 'type-i', 'type-i-without-sid'])
+def test_path_that_is_not_known_to_work_is_not_active(net, controller, collector, segment, evaluated):
+    type_i = f'13 06 0000 00000007 {PATH_MTU} 0e 22 2000 {sid("2001:db8::2")} {sid(net.north.ipv6)}'
+    controller.accept().send(srv6_path(net, 200, segment) + srv6_path(net, 100, type_i))
+    assert collector.measured_route(preference=100, active=True)['segment_lists'][0]['id'] == 7
+    for route in collector.collect(1, 'announce', preference=200) + collector.events('announce', preference=200):
+        assert not route['active'] and not route['valid'] and route['flags'] & EVALUATED == evaluated
+        assert route['segment_lists'][0]['flags'] & (SRV6 | RESOLVED) == SRV6
+
+
+def test_drop_upon_invalid_is_active_only_while_no_path_is_valid(net, controller, collector):
+    two_sids = f'14 12 4000 {sid("2001:db8:1::b1")}  14 12 0000 {sid("2001:db8:1::b2")}  0d 06 0000 00000000'
+    controller.accept().send(srv6_path(net, 200, UNROUTED, two_sids))
+    route = collector.expect('announce', active=True, valid=False)
+    assert route['flags'] & DROPPING and route['binding_sids'] == ['2001:db8:1::b1', '2001:db8:1::b2']
+    controller.send(srv6_path(net, 100, f'0d 12 0000 {sid(net.north.ipv6)}'))
+    route = collector.expect('announce', preference=200, active=False)
+    assert route['flags'] & (DROP_UPON_INVALID | DROPPING) == DROP_UPON_INVALID
+
+
+def restart_capability(seconds):
+    return bytes.fromhex(f'40 06 {seconds:04x} 0002 49 80')
+
+
+@pytest.mark.parametrize('capability, ceases', [(b'', True), (b'', False), (restart_capability(120), True)],
+                         ids=['cease', 'close', 'cease-despite-graceful-restart'])
+def test_path_of_a_controller_that_has_gone_is_not_active(net, controller, collector, capability, ceases):
+    controller.accept(capability).send(srv6_path(net, 100, f'0d 12 0000 {sid(net.north.ipv6)}'))
+    collector.measured_route(active=True)
+    if ceases:
+        controller.send(message(NOTIFICATION, bytes([6, 2])))
+    else:
+        controller.reset()
+    collector.expect('announce', active=False)
+
+
+def test_path_of_a_restarting_controller_stays_active_for_its_restart_time(net, controller, collector):
+    paths = [srv6_path(net, preference, f'0d 12 0000 {sid(net.north.ipv6)}') for preference in (100, 200)]
+    controller.accept(restart_capability(120)).send(b''.join(paths))
+    assert controller.receive()[-3:] == bytes.fromhex('0002 49')  # End-of-RIB
+    collector.measured_route(preference=200, active=True)
+    controller.reset()
+    controller.accept(restart_capability(1)).send(paths[1])
+    controller.end_of_rib(2, 73)
+    collector.expect('withdraw', discriminator=100)
+    controller.reset()
+    collector.expect('withdraw', discriminator=200)
+    assert not collector.events('announce', preference=200, active=False)
 
 
 def test_paths_outlast_a_session_until_end_of_rib_or_the_hold_time(net):
@@ -100,7 +175,7 @@ def test_paths_outlast_a_session_until_end_of_rib_or_the_hold_time(net):
     neighbor.accept().send(announcement(1))
     head.wait_for(lambda: head.show('counters')['discovered_stale_paths'] == 1, 'one stale path')
     assert not head.events('withdrawal')
-    neighbor.send(update({15: bytes.fromhex('0001 49')}))
+    neighbor.end_of_rib(1, 73)
     paths_of(head, 1)
 
     head.reload(discover_hold_time='100ms')

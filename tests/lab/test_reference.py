@@ -55,6 +55,6 @@ def test_schema_and_check_agree(validator, settings, good):
 
 
 def test_help_has_every_top_level_key(validator):
-    flags = set(re.findall(r'^  --([a-z-]+)', run(SRPMD, '--help').stdout, re.M))
+    flags = set(re.findall(r'^  --([a-z0-9-]+)', run(SRPMD, '--help').stdout, re.M))
     objects = {key for key, value in validator.schema['properties'].items() if 'then' in value}
     assert set(validator.schema['properties']) - objects - {'$schema'} <= flags

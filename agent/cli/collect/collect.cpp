@@ -1,6 +1,7 @@
 // srpmctl collect: a BGP-LS receiver that prints what it hears.
 #include "agent/bgp/connection.hpp"
 #include "agent/bgp/tcp.hpp"
+#include "agent/cli/collect/rib.hpp"
 #include "agent/cli/commands.hpp"
 #include "agent/cli/common.hpp"
 #include "agent/cli/decode/bgp_events.hpp"
@@ -20,7 +21,8 @@ using bgpls::Session;
 struct Options {
     std::optional<Address> address;
     uint16_t port = 179;
-    Session::Settings session{.families = bgpls::bgp_ls | bgpls::bgp_ls_spf};
+    Session::Settings session{.families = bgpls::bgp_ls | bgpls::bgp_ls_spf,
+                              .graceful_restart = bgpls::GracefulRestart()};
     std::optional<Duration> lifetime;
     bgpls::RoundTripCodes codes;
     bool json = false;
@@ -84,7 +86,8 @@ std::string utc_now() {
 
 class Collector {
 public:
-    Collector(Loop& loop, const Options& options) : loop_(loop), options_(options), connections_(loop) {
+    Collector(Loop& loop, const Options& options)
+        : loop_(loop), options_(options), connections_(loop), timer_(loop, [this] { expire(); }) {
         listen(options.address.value_or(Address::any(false)));
         const bool has_ipv6 = static_cast<bool>(open_socket(AF_INET6, SOCK_STREAM));
         if (!options.address && has_ipv6)
@@ -104,6 +107,11 @@ private:
     struct Source {
         Address address;
         BgpConnection* connection = nullptr;
+        bool established = false;
+
+        const bgpls::Open& open() const { return connection->session().agreement().peer; }
+        /// Several speakers may share an address.
+        std::pair<Address, Address> speaker() const { return {address, open().router_id}; }
     };
     using Place = std::list<Source>::iterator;
 
@@ -115,40 +123,91 @@ private:
                                    {.event = [this, source](const Session::Event& event) { handle(source, event); }});
         };
         options_.port =
-            listeners_.emplace_back(loop_, address, options_.port, std::vector<bgpls::Neighbor>(), accepted).port();
+            listeners_
+                .emplace_back(loop_, ListenEndpoint{address, options_.port}, std::vector<bgpls::Neighbor>(), accepted)
+                .port();
     }
 
     void handle(Place source, const Session::Event& event) {
         if (const auto* updated = std::get_if<Session::Updated>(&event)) {
             print_update(*source, updated->message);
         } else if (std::holds_alternative<Session::Established>(event)) {
-            const Session::Agreement& agreement = source->connection->session().agreement();
-            print(*source, {{"event", "session"},
-                            {"state", "established"},
-                            {"asn", agreement.peer.asn},
-                            {"router_id", agreement.peer.router_id.str()},
-                            {"hold_time", agreement.hold_time / 1s}});
-            for (const bgpls::AfiSafi& family : bgpls::families_in(agreement.families))
-                source->connection->send(encode_withdrawal(family, {})); // End-of-RIB: we have no routes
+            begin(*source);
         } else if (const auto* closed = std::get_if<Session::Closed>(&event)) {
-            print(*source, {{"event", "session"}, {"state", "idle"}, {"reason", closed->reason}});
-            sources_.erase(source);
+            end(source, *closed);
         }
     }
 
-    void print_update(const Source& source, const bgpls::Message& message) const {
-        const auto events = events_of(message, options_.codes);
-        if (!events)
-            return print(source,
-                         {{"event", "error"},
-                          {"reason", fmt::format("octet {}: {}", events.error().offset, events.error().cause)}});
-        for (const BgpEvent& event : *events)
-            if (event["event"] != "update")
-                print(source, event);
+    void begin(Source& source) {
+        const auto former = std::ranges::find_if(sources_, [&](const Source& other) {
+            return other.established && other.speaker() == source.speaker() && other.open().graceful_restart;
+        });
+        if (former != sources_.end()) { // RFC 4724 section 4.2
+            former->connection->close(std::nullopt);
+            end(former, {"the speaker has restarted", Session::Closed::dropped});
+        }
+        source.established = true;
+        const Session::Agreement& agreement = source.connection->session().agreement();
+        print(source.address, {{"event", "session"},
+                               {"state", "established"},
+                               {"asn", agreement.peer.asn},
+                               {"router_id", agreement.peer.router_id.str()},
+                               {"hold_time", agreement.hold_time / 1s}});
+        print_all(source.address, ribs_[source.speaker()].open(source.open()));
+        for (const bgpls::AfiSafi& family : bgpls::families_in(agreement.families))
+            source.connection->send(encode_withdrawal(family, {})); // End-of-RIB: we have no routes
     }
 
-    void print(const Source& source, const BgpEvent& event) const {
-        BgpEvent line{{"time", utc_now()}, {"peer", source.address.str()}};
+    void end(Place source, const Session::Closed& closed) {
+        BgpEvent event{{"event", "session"}, {"state", "idle"}};
+        const auto& restart = source->open().graceful_restart;
+        const bool keeps =
+            source->established && closed.how == Session::Closed::dropped && restart && !restart->families.empty();
+        if (keeps)
+            event["restart_time"] = restart->seconds;
+        event["reason"] = closed.reason;
+        print(source->address, event);
+        if (keeps) {
+            Rib& rib = ribs_[source->speaker()];
+            print_all(source->address, rib.interrupt(source->open(), now()));
+            timer_.no_later_than(std::min(rib.deadline(), now() + restart->seconds * 1s));
+        } else if (source->established) {
+            ribs_.erase(source->speaker());
+        }
+        sources_.erase(source);
+    }
+
+    void expire() {
+        Time next = never;
+        for (auto& [speaker, rib] : ribs_) {
+            print_all(speaker.first, rib.expire(now()));
+            next = std::min(next, rib.deadline());
+        }
+        std::erase_if(ribs_, [](const auto& each) { return each.second.empty(); });
+        timer_.at(next);
+    }
+
+    void print_update(const Source& source, const bgpls::Message& message) {
+        const auto events = events_of(message, options_.codes);
+        if (!events)
+            return print(source.address,
+                         {{"event", "error"},
+                          {"reason", fmt::format("octet {}: {}", events.error().offset, events.error().cause)}});
+        for (const BgpEvent& event : *events) {
+            if (event["event"] == "update")
+                continue;
+            print_all(source.address, ribs_[source.speaker()].take(event));
+            print(source.address, event);
+        }
+    }
+
+    void print_all(const Address& peer, const std::vector<BgpEvent>& events) const {
+        for (const BgpEvent& event : events)
+            print(peer, event);
+    }
+
+    void print(const Address& peer, const BgpEvent& event) const {
+        BgpEvent line{{"time", utc_now()}, {"peer", peer.str()}};
         line.update(event);
         print_now(format_event(line, options_.json));
     }
@@ -157,7 +216,9 @@ private:
     Options options_;
     BgpConnections connections_;
     std::list<Source> sources_;
+    std::map<std::pair<Address, Address>, Rib> ribs_; ///< by Source::speaker()
     std::list<BgpListener> listeners_;
+    Timer timer_;
 };
 
 } // namespace

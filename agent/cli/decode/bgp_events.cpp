@@ -3,6 +3,7 @@
 #include "bgpls/received.hpp"
 #include "bgpls/sr_policy.hpp"
 
+#include <fmt/format.h>
 #include <nlohmann/json.hpp>
 
 namespace srpmd::cli {
@@ -60,6 +61,9 @@ std::string origin_name(Origin origin) {
 Json node_json(const NodeDescriptor& node) {
     Json object = Json::object();
     add(object, "asn", node.asn);
+    add(object, "bgp_ls_id", node.bgp_ls_id);
+    add(object, "area_id", node.area_id);
+    add(object, "member_asn", node.member_asn);
     add(object, "router_id", node.router_id);
     if (const auto& id = node.igp_router_id)
         object["igp_router_id"] = Address::from(*id) ? Address::from(*id)->str() : to_hex(*id);
@@ -158,6 +162,8 @@ Json segments_json(const Segments& segments) {
 void add_binding_sid(Json& event, const Segments& binding_sid) {
     if (!binding_sid.empty())
         event["binding_sid"] = segments_json(binding_sid).back();
+    if (binding_sid.size() > 1)
+        event["binding_sids"] = segments_json(binding_sid);
 }
 
 void add_attribute(Json& event, const ReceivedAttribute& attribute) {
@@ -169,12 +175,28 @@ void add_attribute(Json& event, const ReceivedAttribute& attribute) {
         event["flags"] = attribute.state->flags;
         event["active"] = (attribute.state->flags & path_flag::active) != 0;
         event["valid"] = (attribute.state->flags & path_flag::valid) != 0;
+        if (attribute.state->flags & path_flag::drop_upon_invalid)
+            event["drop_upon_invalid"] = true;
     }
     add_binding_sid(event, attribute.binding_sid);
     add_link_attribute(event, attribute);
     add_tlvs(event, attribute.performance, attribute.unknown);
     for (const ReceivedList& list : attribute.lists)
         event["segment_lists"].push_back(list_json(list));
+}
+
+void add_path_attributes(Json& event, const Update& update) {
+    for (const auto& [type, value] : update.attributes) {
+        Reader in(value);
+        if (type == path_attribute::local_pref && value.size() == 4)
+            event["local_preference"] = in.u32();
+        while (type == path_attribute::communities && in.remaining() >= 4) {
+            const uint32_t community = in.u32();
+            event["communities"].push_back(fmt::format("{}:{}", community >> 16, community & UINT16_MAX));
+        }
+        while (type == path_attribute::large_communities && in.remaining() >= 12)
+            event["communities"].push_back(fmt::to_string(fmt::join(std::array{in.u32(), in.u32(), in.u32()}, ":")));
+    }
 }
 
 Json sr_policy_event(const char* name, const SrPolicyNlri& nlri) {
@@ -190,6 +212,8 @@ void add_signaled(Json& event, const SrPolicyRoutes& routes) {
     event["preference"] = path.preference;
     event["priority"] = path.priority;
     add_binding_sid(event, path.binding_sid);
+    if (path.drops_upon_invalid)
+        event["drop_upon_invalid"] = true;
     event["no_advertise"] = routes.provenance.no_advertise;
     event["route_targets"] = segments_json({routes.provenance.route_targets});
     add(event, "unsupported_sub_tlv", path.unsupported);
@@ -227,6 +251,7 @@ Events update_events(const Message& message, const RoundTripCodes& codes) {
     for (const ReceivedNlri& nlri : routes->announced) {
         Json& event = events.emplace_back(route_event("announce", nlri));
         add(event, "next_hop", update->announced->next_hop);
+        add_path_attributes(event, *update);
         add_attribute(event, routes->attribute);
     }
     for (const SrPolicyNlri& nlri : policies->withdrawn)
@@ -240,7 +265,7 @@ Events open_events(const Open& open) {
     Json families = Json::array();
     for (const AfiSafi& family : open.families)
         families.push_back({{"afi", family.afi}, {"safi", family.safi}});
-    return one({{"event", "open"},
+    Json event({{"event", "open"},
                 {"asn", open.asn},
                 {"router_id", open.router_id.str()},
                 {"hold_time", open.hold_time},
@@ -248,9 +273,21 @@ Events open_events(const Open& open) {
                 {"four_octet_as", open.four_octet_as},
                 {"route_refresh", open.route_refresh},
                 {"extended_messages", open.extended_messages}});
+    if (const auto& restart = open.graceful_restart) {
+        Json& offer = event["graceful_restart"] = {
+            {"restarted", restart->restarted}, {"restart_time", restart->seconds}, {"families", Json::array()}};
+        for (const auto& [family, forwarding] : restart->families)
+            offer["families"].push_back({{"afi", family.afi}, {"safi", family.safi}, {"forwarding", forwarding}});
+    }
+    return one(event);
 }
 
 } // namespace
+
+BgpEvent withdrawal_of(uint8_t safi, View nlri) {
+    const Bytes update = encode_withdrawal({afi::link_state, safi}, nlri);
+    return update_events(first_message(update).value().value(), {}).value().front();
+}
 
 Events events_of(const Message& message, const RoundTripCodes& codes) {
     switch (message.type) {

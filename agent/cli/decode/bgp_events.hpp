@@ -14,6 +14,9 @@ using BgpEvent = nlohmann::ordered_json;
 tl::expected<std::vector<BgpEvent>, bgpls::Fault> events_of(const bgpls::Message& message,
                                                             const bgpls::RoundTripCodes& codes);
 
+/// The event that withdraws a BGP-LS route, whose NLRI is well formed.
+BgpEvent withdrawal_of(uint8_t safi, View nlri);
+
 /// One line of JSON, or a heading and for an announcement a table.
 std::string format_event(const BgpEvent& event, bool json);
 

@@ -143,7 +143,8 @@ std::string route_heading(const Json& event) {
     if (event.contains("preference"))
         heading += " preference " + text(event, "preference");
     if (event.contains("valid"))
-        heading += event["active"] == true ? " active" : event["valid"] == true ? " standby" : " invalid";
+        heading += event["active"] == true ? (event["valid"] == true ? " active" : " dropping")
+                                           : (event["valid"] == true ? " standby" : " invalid");
     return heading;
 }
 

@@ -157,6 +157,8 @@ RouteName route_name(const Fields& fields) {
         if (origin != "bgp" && origin != "pcep")
             throw Broken("\"origin\" is neither bgp nor pcep");
         route.key.origin = origin == "bgp" ? bgpls::Origin::bgp : bgpls::Origin::pcep;
+    }
+    if (!fields.name("origin").empty() || !fields.name("originator").empty()) {
         route.key.originator_asn = fields.count("originator_asn", 0);
         route.key.originator = fields.address("originator");
     }

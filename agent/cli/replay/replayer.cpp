@@ -177,9 +177,9 @@ const config::CandidatePath* Replayer::configured(const RouteName& name) const {
     const auto policy = [](const bgpls::PathKey& key) { return std::pair(key.color, key.endpoint); };
     const auto policy_of = [&](const config::CandidatePath& path) { return policy(path.key); };
     for (const auto& path : std::ranges::equal_range(config_.paths, policy(name.key), {}, policy_of))
-        if (name.key.discriminator != 0 ? path.key.discriminator == name.key.discriminator
-                                        : path.name == name.candidate_path)
-            return name.key.origin == path.key.origin ? &path : nullptr;
+        if (name.key.discriminator != 0 ? path.key == name.key
+                                        : path.name == name.candidate_path && path.key.origin == name.key.origin)
+            return &path;
     return nullptr;
 }
 

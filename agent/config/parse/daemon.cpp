@@ -2,6 +2,7 @@
 
 #include "agent/config/parse/types.hpp"
 
+#include <charconv>
 #include <fmt/format.h>
 #include <sys/un.h>
 
@@ -9,6 +10,7 @@ namespace srpmd::config {
 namespace {
 
 using namespace type;
+using bgpls::HeadendDescriptors;
 using bgpls::Identity;
 using stamp::ReflectorOptions;
 
@@ -17,6 +19,11 @@ constexpr size_t longest_socket_path = sizeof(sockaddr_un::sun_path) - 1;
 template <typename T>
 auto identity(T Identity::* member) {
     return [member](Config& config) -> T& { return config.identity.*member; };
+}
+
+template <typename T>
+auto headend(T HeadendDescriptors::* member) {
+    return [member](Config& config) -> T& { return config.identity.headend.*member; };
 }
 
 template <typename T>
@@ -36,6 +43,47 @@ auto spf(Duration bgpls::SpfTimers::* member) {
 template <typename T>
 auto reflector(T ReflectorOptions::* member) {
     return [member](Config& config) -> T& { return config.reflector.*member; };
+}
+
+/// OSPF's router ID, or the system ID of IS-IS (RFC 9552 section 5.2.1.4).
+Type<Bytes> igp_router_id() {
+    return scalar(
+        {"ID", "an IPv4 address, or a system ID such as `0000.0000.0001`", matching("^[0-9A-Fa-f.]+$")},
+        [](std::string_view text) {
+            Bytes octets;
+            const std::vector<std::string_view> groups = split(text, ".");
+            if (const auto address = Address::parse(trimmed(text)); address && !address->is_v6())
+                return Bytes(address->bytes().begin(), address->bytes().end());
+            for (const std::string_view group : groups)
+                if (uint16_t value = 0;
+                    group.size() == 4 && std::from_chars(group.begin(), group.end(), value, 16).ptr == group.end())
+                    Writer(octets).u16(value);
+            if (groups.size() != 3 || octets.size() != 6)
+                throw BadValue(quote(text) + " is neither an IPv4 address nor a system ID such as 0000.0000.0001");
+            return octets;
+        });
+}
+
+/// A number, or the same written as an IPv4 address.
+Type<uint32_t> dotted_number() {
+    const Type<uint64_t> number = whole(0, UINT32_MAX);
+    return scalar({"NUMBER", "a number or `A.B.C.D`",
+                   fmt::format(R"({{"anyOf": [{}, {}]}})", number.syntax.schema, matching("^[0-9.]+$"))},
+                  [](std::string_view text) {
+                      const auto address = Address::parse(trimmed(text));
+                      return address && !address->is_v6() ? Reader(address->bytes()).u32()
+                                                          : static_cast<uint32_t>(parse_whole(text, 0, UINT32_MAX));
+                  });
+}
+
+Type<Address> ipv6_address() {
+    Type<Address> routable = routable_address();
+    routable.parse = [parse = routable.parse](const Value& value) {
+        if (!parse(value).is_v6())
+            throw BadValue(quote(value.text()) + " is not an IPv6 address");
+        return parse(value);
+    };
+    return routable;
 }
 
 Type<std::string> telemetry_target() {
@@ -108,9 +156,26 @@ const Table<Config>& daemon_table() {
         {"asn", asn(), described("none"), identity(&Identity::asn),
          "this router's AS; neighbors need it"},
         {"router-id", router_id(), described("none"), identity(&Identity::router_id),
-         "this router's BGP identifier; neighbors need it"},
+         "this router's ID in its routes (TLV 516); neighbors need it"},
+        {"bgp-identifier", router_id(), described("router-id"), identity(&Identity::bgp_identifier),
+         "srpmd's own ID in OPEN"},
         {"instance-id", whole(0, UINT64_MAX), "0", identity(&Identity::instance_id),
          "the BGP-LS Instance-ID"},
+        {"headend-asn", asn(), described("asn"), headend(&HeadendDescriptors::asn),
+         "TLV 512 of a candidate path's headend: its AS or confederation"},
+        {"headend-bgp-ls-id", dotted_number(), described("none"), headend(&HeadendDescriptors::bgp_ls_id),
+         "TLV 513: its BGP-LS Identifier"},
+        {"headend-area-id", dotted_number(), described("none"), headend(&HeadendDescriptors::area_id),
+         "TLV 514: its OSPF area"},
+        {"headend-igp-router-id", igp_router_id(), described("none"), headend(&HeadendDescriptors::igp_router_id),
+         "TLV 515: its IGP Router-ID"},
+        {"headend-member-asn", asn(), described("none"), headend(&HeadendDescriptors::member_asn),
+         "TLV 517: its AS within a confederation"},
+        {"headend-ipv4-router-id", or_word(router_id(), "none", Address()), described("router-id"),
+         headend(&HeadendDescriptors::ipv4_router_id),
+         "TLV 1028: its IPv4 TE router ID"},
+        {"headend-ipv6-router-id", ipv6_address(), described("none"), headend(&HeadendDescriptors::ipv6_router_id),
+         "TLV 1029: its IPv6 TE router ID"},
         {"source", one_a_family(routable_address()), described("the kernel's choice"), &Config::sources,
          "the source address of probes"},
         {"interface", some_or_every(interface(), "all"), "all", &Config::interfaces,

@@ -44,6 +44,14 @@ const Table<CandidatePath>& inherited_table() {
          "the binding SID to advertise; on a policy, for all its paths"},
         {"priority", whole(0, UINT8_MAX), "128", &CandidatePath::priority,
          "the recomputation priority to advertise; on a policy, for all its paths"},
+        {"origin", choice<bgpls::Origin>({{"configuration", bgpls::Origin::configuration},
+                                          {"bgp", bgpls::Origin::bgp}, {"pcep", bgpls::Origin::pcep}}),
+         "configuration", key(&bgpls::PathKey::origin),
+         "the Protocol-Origin in the route's key; on a policy, for all its paths"},
+        {"originator-asn", or_word(asn(), "0", uint32_t{0}), "0", key(&bgpls::PathKey::originator_asn),
+         "the originator's AS in the route's key; on a policy, for all its paths"},
+        {"originator", endpoint(), "0.0.0.0", key(&bgpls::PathKey::originator),
+         "the originator's address in the route's key; on a policy, for all its paths"},
     };
     return table;
 }

@@ -1,10 +1,12 @@
 """A scripted BGP neighbor, for saying what no well-behaved one would."""
+import itertools
 import socket
 import struct
 
 from .process import PATIENCE
 
 OPEN, UPDATE, NOTIFICATION, KEEPALIVE = 1, 2, 3, 4
+END_OF_RIB_SIZE = 29
 
 
 def message(kind, body=b''):
@@ -56,6 +58,13 @@ class ScriptedNeighbor:
             whole = header + self._read(int.from_bytes(header[16:18], 'big') - 19)
             if header[18] == kind and having in whole:
                 return whole
+
+    def receive_table(self):
+        """The UPDATEs before End-of-RIB."""
+        return list(itertools.takewhile(lambda each: len(each) > END_OF_RIB_SIZE, iter(self.receive, None)))
+
+    def end_of_rib(self, afi, safi):
+        self.send(update({15: struct.pack('!HB', afi, safi)}))
 
     def reset(self):
         self.socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack('ii', 1, 0))

@@ -2,6 +2,7 @@
 import json
 import math
 import os
+import signal
 from pathlib import Path
 
 from .process import Process
@@ -52,6 +53,14 @@ class Srpmd(Process):
     def reload(self, **changes):
         self.write_config(self.config | changes)
         self.host.run(SRPMCTL, 'reload', '--control-socket', self.control_socket)
+
+    def successor(self, **changes):
+        """The next run, with the same state."""
+        return Srpmd(self.host, config=self.config | changes, state_dir=self.state_dir).ready()
+
+    def stop_for_good(self):
+        self.signal(signal.SIGINT)
+        return self.wait()
 
     def ready(self):
         self.expect('start')

@@ -160,14 +160,14 @@ TEST_CASE("queue: a large route sheds list metrics step by step, and at last is 
     const auto first_list = [&](size_t lists) {
         feed.put(1, path_with_lists(lists));
         feed.run(1min);
-        REQUIRE(feed.held.at(1).size() <= 4096);
+        REQUIRE(feed.held.at(1).size() <= 4096 - 128); // room for route reflectors
         REQUIRE(feed.attribute(1).lists.size() == lists);
         REQUIRE(feed.attribute(1).performance.round_trip.delay_us == 10);
         return feed.attribute(1).lists[0];
     };
-    CHECK(first_list(18).metrics.size() == 4);
+    CHECK(first_list(17).metrics.size() == 4);
     CHECK(feed.warnings.empty());
-    CHECK(first_list(19).metrics.empty());
+    CHECK(first_list(18).metrics.empty());
     CHECK(first_list(20).performance == Performance{{1, 1, 1, 1, 0.999999}, {2, 2, 2, 2, 2.000001}});
     CHECK(feed.warnings.size() == 1);
     CHECK(first_list(30).performance.round_trip == Metrics{2, 2, 2, {}, 2.000001});

@@ -77,7 +77,7 @@ TEST_CASE("session: an unacceptable OPEN gets its NOTIFICATION and a remedy") {
         CHECK(talk.session.state() == idle);
     };
     refuses({65003, 90, ip("192.0.2.2"), {{16388, 71}}}, "0015 03 0202", "AS 65003, not 65002; correct its asn");
-    refuses({65002, 90, ip("0.0.0.0"), {{16388, 71}}}, "0015 03 0203", "a router-id of its own");
+    refuses({65002, 90, ip("0.0.0.0"), {{16388, 71}}}, "0015 03 0203", "a bgp-identifier of its own");
     refuses(peer_open(2), "0015 03 0206", "0, or 3 and up");
     refuses({65002, 90, ip("192.0.2.2"), {{1, 1}}}, "001b 03 0207 0104 4004 00 47", "enable bgp-ls on the neighbor");
 }

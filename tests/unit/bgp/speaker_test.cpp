@@ -28,7 +28,7 @@ struct Remote {
 struct Bench {
     Loop loop;
     std::vector<std::string> reports;
-    Speaker speaker{loop, {[this](const Address&, std::string_view state, const std::string& reason) {
+    Speaker speaker{loop, {[this](const Neighbor&, std::string_view state, const std::string& reason, const auto&) {
                         reports.push_back(std::string(state) + (reason.empty() ? "" : ": " + reason));
                     }}};
     Fd reserved;
@@ -52,7 +52,7 @@ struct Bench {
         }
     }
     void listen(const std::vector<Neighbor>& clients = {}) {
-        listener.emplace(loop, neighbor.address, neighbor.port, clients,
+        listener.emplace(loop, ListenEndpoint{neighbor.address, neighbor.port}, clients,
                          [this](Fd socket, const Address&) { accepted.push_back(std::move(socket)); });
     }
     Remote answer() {
@@ -121,7 +121,7 @@ static void announce_withdraw_and_shut_down(const Address& address) {
     CHECK(bench.status().updates.sent == 4);
 
     bool done = false;
-    bench.speaker.shut_down([&] { done = true; });
+    bench.speaker.shut_down(true, [&] { done = true; });
     CHECK(bench.next(remote) == cease(Error::shutdown));
     bench.until([&] { return done; });
     CHECK(bench.reports ==

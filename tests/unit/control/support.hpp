@@ -54,8 +54,12 @@ inline Status sample_status(const std::function<void(config::CandidatePath&)>& c
                             north.advertised,
                             std::pair{noon - 12s, damping::Reason::periodic},
                             {north, south}});
-    status.bgp.neighbors.push_back(
-        {.address = ip("2001:db8:ff::1"), .asn = 65001, .state = "active", .reason = "refused", .since = noon - 150s});
+    status.bgp.neighbors.push_back({.address = ip("2001:db8:ff::1"),
+                                    .name = "2001:db8:ff::1",
+                                    .asn = 65001,
+                                    .state = "active",
+                                    .reason = "refused",
+                                    .since = noon - 150s});
     status.prober.totals = north.totals;
     return status;
 }

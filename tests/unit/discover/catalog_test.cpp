@@ -132,7 +132,7 @@ TEST_CASE_FIXTURE(Headend, "sr-policy: only the best path of an NLRI is offered,
     hear(usual(), "192.0.2.10");
     hear(preferred, "192.0.2.20");
     CHECK(only().key.originator == ip("192.0.2.20"));
-    catalog.interrupt({Source::bgp, ip("192.0.2.20")}, {});
+    catalog.interrupt({Source::bgp, "192.0.2.20"}, {});
     CHECK(only().key.originator == ip("192.0.2.10"));
 }
 

@@ -1,1 +1,1 @@
-sources = files('catalog_test.cpp', 'kernel_routes_test.cpp', 'pathd_test.cpp')
+sources = files('catalog_test.cpp', 'kernel_routes_test.cpp', 'pathd_test.cpp', 'segment_types_test.cpp')
