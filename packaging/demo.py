@@ -54,7 +54,7 @@ def tell(lab):
     net.north_link.delay(DEGRADED_MS)
     screen.show_until('the A bit', lambda table: '(A)' in table)
 
-    print('\nRepairing north. Good news waits for advertise-interval, so that a flapping path stays flagged.\n')
+    print('\nRepairing north. The A bit waits for advertise-interval, so that a flapping path stays flagged.\n')
     net.north_link.delay(NORTH_MS)
     screen.show_until('the A bit to clear', lambda table: '(A)' not in table)
 

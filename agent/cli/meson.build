@@ -3,5 +3,6 @@ uses = ['wire', 'stamp', 'bgpls', 'bpf', 'os', 'config', 'host', 'damping', 'tel
 libraries = [dependency('nlohmann_json'), dependency('libpcap')]
 sources = ['client.cpp', 'collect/collect.cpp', 'collect/rib.cpp', 'common.cpp', 'decode/bgp_events.cpp',
   'decode/bgp_text.cpp', 'decode/captures.cpp', 'decode/decode.cpp', 'doctor.cpp', 'probe.cpp', 'probe_report.cpp',
-  'probing.cpp', 'reload.cpp', 'replay/recording.cpp', 'replay/replay.cpp', 'replay/replayer.cpp', 'schema.cpp', 'show.cpp',
+  'probing.cpp', 'reload.cpp', 'replay/recording.cpp', 'replay/replay.cpp', 'replay/replayer.cpp', 'replay/samples.cpp',
+  'schema.cpp', 'show.cpp',
   'trace.cpp', 'trace_report.cpp', 'watch.cpp']

@@ -59,6 +59,7 @@ struct Settings {
     stamp::OneWay one_way = stamp::OneWay::synchronized; ///< a link's default is half
     uint32_t liveness_multiplier = 5;
     Duration advertise_interval = 120s;
+    Duration improvement_hold{};
     double threshold = 10; ///< percent, as are the other relative ones
     Duration min_delay_change = 100us;
     double min_loss_change = 0.5;

@@ -9,14 +9,6 @@ namespace {
 /// So many losses give their ratio to within about 30 %.
 constexpr uint32_t enough_episodes = 12;
 
-/// The same samples about another mean, with their deviation and extremes unchanged.
-Samples centered(Samples samples, double mean) {
-    const double deviation = samples.deviation();
-    samples.sum = samples.count * mean;
-    samples.squares = samples.count * (mean * mean + deviation * deviation);
-    return samples;
-}
-
 } // namespace
 
 double step_above(const Samples& delay, const Samples& variation, const Settings& settings) {
@@ -94,29 +86,14 @@ Directions Sweep::level(const Settings& settings) const {
     return level;
 }
 
-void Peak::add(Delays delays, Time sent, uint32_t replies) {
-    if (count_++ == 0) {
+void Peak::add(float us, Time sent, uint32_t replies) {
+    lowest_ = count_ == 0 ? us : std::min(lowest_, us);
+    if (count_++ == 0)
         since_ = sent;
-        lowest_ = delays;
+    if (count_ >= replies && sent - since_ >= sustained_time) {
+        highest_ = std::max(highest_, lowest_);
+        count_ = 0;
     }
-    for (const stamp::Direction direction : directions)
-        lowest_[direction] = std::min(lowest_[direction], delays[direction]);
-    if (count_ < replies || sent - since_ < sustained_time)
-        return;
-    if (lowest_[stamp::round_trip] > highest_[stamp::round_trip])
-        highest_ = lowest_;
-    count_ = 0;
-}
-
-Directions Peak::judged(const stamp::Measurement& window, const Settings& settings) const {
-    Directions delays = window.values[stamp::delay];
-    const Samples& variation = window.values[stamp::variation][stamp::round_trip];
-    if (highest_[stamp::round_trip] <= step_above(delays[stamp::round_trip], variation, settings))
-        return delays;
-    for (const stamp::Direction direction : directions)
-        if (Samples& samples = delays[direction]; !samples.empty() && highest_[direction] > samples.mean())
-            samples = centered(samples, highest_[direction]);
-    return delays;
 }
 
 bool LossDetector::add(const stamp::Outcome& outcome, const Samples& level, const Settings& settings) {

@@ -52,16 +52,15 @@ private:
     size_t probes_ = 0;
 };
 
-/// The highest delay that was sustained within a window.
+/// The highest round trip that was sustained within a window.
 class Peak {
 public:
-    void add(Delays delays, Time sent, uint32_t replies);
-    /// The window's delays, raised to the peak if that is a step above their average: the path is flapping.
-    Directions judged(const stamp::Measurement& window, const Settings& settings) const;
+    void add(float us, Time sent, uint32_t replies);
+    float highest() const { return highest_; }
 
 private:
-    Delays highest_{};
-    Delays lowest_{}; ///< of the block of replies being gathered
+    float highest_ = 0;
+    float lowest_ = 0; ///< of the block of replies being gathered
     Time since_;
     uint32_t count_ = 0;
 };

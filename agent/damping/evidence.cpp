@@ -33,14 +33,6 @@ bool loss_stands_out(double level, const Samples& samples, const Settings& setti
            standard_errors * standard_errors;
 }
 
-} // namespace
-
-double change(Metric metric, const Samples& level, const Samples& samples, const Settings& settings) {
-    if (level.empty() || samples.empty())
-        return 0;
-    return (samples.mean() - level.mean()) / least_change(metric, level.mean(), settings);
-}
-
 bool stands_out(Metric metric, const Samples& level, const Samples& samples, const Settings& settings) {
     if (settings.threshold == 0) // the operator asks for every change
         return true;
@@ -48,13 +40,17 @@ bool stands_out(Metric metric, const Samples& level, const Samples& samples, con
         return loss_stands_out(level.mean(), samples, settings);
     if (samples.count < sustained_probes) // too few to tell their own noise
         return false;
-    // A window without spikes has not shown that they are over, hence the larger deviation. Spikes come in bursts, and
-    // each delay enters two differences, so only half of the samples count as independent.
-    const double error = std::max(level.deviation(), samples.deviation()) / std::sqrt(samples.count / 2);
-    // Variation is mostly made of rare spikes. Unless the whole change is shown, it wanders from one lucky estimate to
-    // the next.
-    const double margin = metric == stamp::variation ? least_change(metric, level.mean(), settings) : 0;
-    return std::abs(samples.mean() - level.mean()) >= margin + standard_errors * error;
+    // Spikes come in bursts, and each delay enters two differences, so only half of the samples count as independent.
+    const double error = samples.deviation() / std::sqrt(samples.count / 2);
+    return std::abs(samples.mean() - level.mean()) >= standard_errors * error;
+}
+
+} // namespace
+
+double change(Metric metric, const Samples& level, const Samples& samples, const Settings& settings) {
+    if (level.empty() || samples.empty())
+        return 0;
+    return (samples.mean() - level.mean()) / least_change(metric, level.mean(), settings);
 }
 
 bool is_significant(Metric metric, const Samples& level, const Samples& samples, const Settings& settings) {

@@ -20,13 +20,10 @@ constexpr Duration sustained_time = 500ms;
 /// the absolute minimum. Negative below it, and 0 if either is empty.
 double change(Metric metric, const Samples& level, const Samples& samples, const Settings& settings);
 
-/// Whether chance is a poor explanation for the difference.
-bool stands_out(Metric metric, const Samples& level, const Samples& samples, const Settings& settings);
-
-/// Both of the above.
+/// Whether that is more than 1, and chance is a poor explanation for it.
 bool is_significant(Metric metric, const Samples& level, const Samples& samples, const Settings& settings);
 
-/// The value past which a change for the worse does not wait; infinite when `accelerated-threshold` is off.
+/// The value past which a rise does not wait; infinite when `accelerated-threshold` is off.
 double urgent_above(Metric metric, double level, const Settings& settings);
 
 } // namespace srpmd::damping

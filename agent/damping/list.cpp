@@ -1,13 +1,22 @@
 #include "agent/damping/list.hpp"
 
-#include "agent/damping/rollup.hpp"
-
 #include <utility>
 
 namespace srpmd::damping {
 namespace {
 
 using stamp::round_trip;
+
+/// What each recent advertisement adds to a budget, and in how many advertise-intervals that halves.
+constexpr double rise_penalty = 1.5;
+constexpr double fall_penalty = 0.25;
+constexpr double penalty_half_life = 5;
+constexpr double ceiling_half_life = 20;
+/// Variation is mostly made of rare spikes, and goes with every advertisement anyway. Its budget is this much larger,
+/// and larger again by as much as it is smaller than the delay.
+constexpr double variation_patience = 4;
+/// Outages come in lumps, so the loss of a flapping list is far noisier than its count of probes suggests.
+constexpr double flapping_budget = 6;
 
 stamp::WindowOptions window_options(const Settings& settings) {
     return {settings.one_way, settings.probing.stateful_reflector, settings.probing.ecmp_sweep};
@@ -61,9 +70,11 @@ Trigger List::add(const stamp::Outcome& outcome, Time now) {
     skipped_ |= std::exchange(awaited_, outcome.sequence + 1) != outcome.sequence;
     window_is_empty_ = false;
 
-    if (!liveness_.add(outcome, now, *settings_) || liveness_.state() == LivenessDetector::State::up)
-        return detect(outcome);
-    return follow_liveness();
+    const bool changed = liveness_.add(outcome, now, *settings_);
+    // A list that is flagged as flapping is not dead again until an outage has lasted for a window.
+    if (advertised_state_ == AdvertisedState::flapping && liveness_.state() == LivenessDetector::State::dead)
+        return now - liveness_.died() >= settings_->window ? follow_liveness() : detect(outcome);
+    return changed && liveness_.state() != LivenessDetector::State::up ? follow_liveness() : detect(outcome);
 }
 
 Trigger List::follow_liveness() {
@@ -82,19 +93,25 @@ Trigger List::detect_step(const stamp::Outcome& outcome) {
     const Delays delays = outcome.round_trip ? Delays{static_cast<float>(microseconds(*outcome.round_trip)),
                                                       static_cast<float>(window_.forward_us(outcome).value_or(NAN))}
                                              : Delays{NAN, NAN};
+    latest_us_ += outcome.round_trip ? (delays[round_trip] - latest_us_) / 4 : 0;
     std::optional<Directions> level;
     if (outcome.round_trip && step_.add(delays, outcome.sent, sweep_ ? Sweep::flows_in_a_row : sustained_probes))
         level = step_.level(*settings_);
     if (outcome.round_trip && !sweep_)
-        peak_.add(delays, outcome.sent, sustained_probes);
+        peak_.add(delays[round_trip], outcome.sent, sustained_probes);
     if (const auto average = sweep_ ? sweep_->add(outcome.sequence, delays) : std::nullopt) {
-        peak_.add(*average, outcome.sent, sweep_->sustained());
+        peak_.add((*average)[round_trip], outcome.sent, sweep_->sustained());
         if (sweep_->step.add(*average, outcome.sent, sweep_->sustained()))
             level = sweep_->level(*settings_);
     }
     if (!level)
         return {};
-    const Trigger trigger = if_carried(stamp::delay, dampers_[stamp::delay].jump(*level, *settings_));
+    // It may yet be a burst, so the floor stays until a whole window has been above it.
+    for (const stamp::Direction direction : directions)
+        if (const Samples& before = dampers_[stamp::delay].level()[direction]; !before.empty())
+            (*level)[direction].min = std::min((*level)[direction].min, before.min);
+    jumped_[stamp::delay] = true;
+    const Trigger trigger = if_carried(stamp::delay, dampers_[stamp::delay].jump(*level, span_.end, *settings_));
     forget_step();
     watch();
     return trigger;
@@ -107,9 +124,12 @@ Trigger List::detect(const stamp::Outcome& outcome) {
         return {};
     heard_ = span_.end;
     Trigger trigger = detect_step(outcome);
-    if (MetricDamper& damper = dampers_[stamp::loss]; loss_.add(outcome, damper.level()[round_trip], *settings_)) {
-        trigger = highest_priority(trigger, if_carried(stamp::loss, damper.jump(loss_.level(*settings_), *settings_)));
+    if (MetricDamper& damper = dampers_[stamp::loss];
+        advertised_state_ != AdvertisedState::flapping && loss_.add(outcome, damper.level()[round_trip], *settings_)) {
+        trigger = highest_priority(
+            trigger, if_carried(stamp::loss, damper.jump(loss_.level(*settings_), span_.end, *settings_)));
         loss_ = {};
+        jumped_[stamp::loss] = true;
     }
     return trigger;
 }
@@ -132,27 +152,65 @@ Trigger List::close_window() {
 }
 
 Trigger List::judge(const stamp::Measurement& window, Span span) {
-    Values values = window.values;
-    values[stamp::delay] = peak_.judged(window, *settings_);
+    const double intervals = seconds(settings_->window) / seconds(settings_->advertise_interval);
+    penalty_ *= std::exp2f(static_cast<float>(-intervals / penalty_half_life));
+    ceiling_ = std::max(peak_.highest(), ceiling_ * std::exp2f(static_cast<float>(-intervals / ceiling_half_life)));
 
+    using enum AdvertisedState;
+    const bool is_up = liveness_.state() == LivenessDetector::State::up && window.received > 0;
+    const bool returns = advertised_state_ != measured && is_up && liveness_.last_down() < span.start &&
+                         (advertised_state_ == unmeasured ? !hides_loss(span) : returns_at() <= span.end);
+    const bool flaps = advertised_state_ == dead && liveness_.flapping() && entered_ <= span.start &&
+                       window.received > 0 &&
+                       liveness_.died() >= (is_up ? span.start : span.end - settings_->window / 2);
+    if (!returns && !flaps)
+        return advertised_state_ == measured || advertised_state_ == flapping ? weigh(window.values, span) : Trigger();
+    for (const Metric metric : stamp::metrics)
+        dampers_[metric].jump(window.values[metric], span.end, *settings_);
+    return std::exchange(advertised_state_, returns ? measured : flapping) == unmeasured ? Reason::first
+                                                                                         : Reason::liveness;
+}
+
+/// On a calm path, one window beyond accelerated-threshold fills the budget. Rises mostly pass by themselves, so they
+/// pay more for the list's recent advertisements than falls do.
+MetricDamper::Bar List::bar(Metric metric, Span span) const {
+    if (settings_->threshold == 0)
+        return {0, 0};
+    const double calm =
+        std::clamp(settings_->accelerated_threshold.value_or(INFINITY) / settings_->threshold - 1, 0.0, 1.0);
+    double rise = calm + rise_penalty * penalty_;
+    if (const Values& now = last_window_->values; metric == stamp::variation && !now[metric][round_trip].empty())
+        rise *= variation_patience * now[stamp::delay][round_trip].mean() /
+                std::max({1.0, now[metric][round_trip].mean(), dampers_[metric].level()[round_trip].mean()});
+    if (advertised_state_ == AdvertisedState::flapping) // its windows without an outage count towards its return
+        return {rise + flapping_budget, liveness_.last_down() < span.start ? INFINITY : rise + flapping_budget};
+    return {rise, metric == stamp::delay ? calm + fall_penalty * penalty_ : rise};
+}
+
+Trigger List::weigh(const Values& values, Span span) {
+    // A window in which the delay has stepped up or down mixes two levels, and is passed over unless the path has
+    // come back since. Under improvement-hold, so is any in which the path has flapped up to the level.
+    const auto reaches = [&](double us, const Directions& delay) {
+        return us * (1 + settings_->threshold / 100) > delay[round_trip].mean();
+    };
+    const Directions& level = dampers_[stamp::delay].level();
+    has_fallen_ = !has_fallen_ && level[round_trip].count > sustained_probes && reaches(peak_.highest(), level) &&
+                  !reaches(latest_us_, values[stamp::delay]);
+    jumped_[stamp::delay] &= reaches(latest_us_, level);
+    jumped_[stamp::delay] |= settings_->improvement_hold > 0s && reaches(peak_.highest(), level);
     Trigger trigger;
-    if (advertised_state_ == AdvertisedState::measured) {
-        for (const Metric metric : stamp::metrics) {
-            MetricDamper& damper = dampers_[metric];
-            const Trigger urgent = damper.judge(values[metric], span.end, *settings_);
-            if (urgent && metric == stamp::loss)
-                loss_ = {};
-            trigger = highest_priority(trigger, if_carried(metric, urgent));
-            if (!if_carried(metric, damper.waiting()))
-                damper.release();
-        }
-    } else if (liveness_.state() == LivenessDetector::State::up && window.received > 0 &&
-               liveness_.last_down() < span.start &&
-               (advertised_state_ == AdvertisedState::unmeasured ? !hides_loss(span) : returns_at() <= span.end)) {
-        trigger = advertised_state_ == AdvertisedState::unmeasured ? Reason::first : Reason::liveness;
-        advertised_state_ = AdvertisedState::measured;
-        for (const Metric metric : stamp::metrics)
-            dampers_[metric].start(values[metric], span.end, *settings_);
+    for (const Metric metric : stamp::metrics) {
+        MetricDamper& damper = dampers_[metric];
+        const double moved = change(metric, damper.level()[round_trip], values[metric][round_trip], *settings_);
+        const bool is_mixed = (std::exchange(jumped_[metric], false) && moved < -0.5) ||
+                              (metric == stamp::delay && has_fallen_ && moved < 0);
+        const Trigger urgent =
+            damper.judge(is_mixed ? damper.level() : values[metric], span.end, bar(metric, span), *settings_);
+        if (urgent && metric == stamp::loss)
+            loss_ = {};
+        trigger = highest_priority(trigger, if_carried(metric, urgent));
+        if (damper.waiting() && !if_carried(metric, damper.waiting()))
+            damper.release();
     }
     return trigger;
 }
@@ -187,7 +245,8 @@ Trigger List::expire(Time now) {
 
 void List::enter(AdvertisedState advertised_state) {
     advertised_state_ = advertised_state;
-    heard_ = span_.end;
+    heard_ = entered_ = span_.end;
+    jumped_ = {};
     for (MetricDamper& damper : dampers_)
         for (const stamp::Direction direction : directions)
             damper.forget(direction);
@@ -203,7 +262,11 @@ void List::forget_step() {
 
 void List::watch() {
     const Samples& level = dampers_[stamp::delay].level()[round_trip];
-    const double bound = step_above(level, dampers_[stamp::variation].level()[round_trip], *settings_);
+    double bound = step_above(level, dampers_[stamp::variation].level()[round_trip], *settings_);
+    // A rise that the path has lately come back from by itself is left to the windows.
+    if (bound != INFINITY && settings_->improvement_hold == 0s)
+        bound = std::max(bound + (bound - level.mean()) * penalty_,
+                         2 * urgent_above(stamp::delay, ceiling_, *settings_) - ceiling_);
     if (sweep_)
         sweep_->step.watch(bound);
     // Where some flows are slower than others, a run of slow replies may only be the turn of those flows.
@@ -229,6 +292,7 @@ Trigger List::waiting() const {
 }
 
 void List::publish() {
+    penalty_ += (waiting() || current() != advertised_) && advertised_.advertised_state != AdvertisedState::unmeasured;
     for (MetricDamper& damper : dampers_)
         damper.release();
     watch();
@@ -248,7 +312,8 @@ List::Advertised List::current() const {
     advertised.performance.advertised_metrics = settings_->advertised_metrics;
     for (const Metric metric : stamp::metrics)
         for (const stamp::Direction direction : directions)
-            if (dead || dampers_[metric].anomalous(direction))
+            if (dead || dampers_[metric].anomalous(direction) ||
+                (metric == stamp::loss && direction == round_trip && advertised_state_ == AdvertisedState::flapping))
                 flag(advertised.performance, metric, direction);
     return advertised;
 }
@@ -261,10 +326,7 @@ Time List::returns_at() const {
 }
 
 Time List::proven_at() const {
-    Time time = never;
-    for (const MetricDamper& damper : dampers_)
-        time = std::min(time, damper.proven_at(*settings_));
-    return time;
+    return std::ranges::min_element(dampers_, {}, &MetricDamper::proven_at)->proven_at();
 }
 
 } // namespace srpmd::damping

@@ -4,13 +4,15 @@
 #include "agent/damping/detectors.hpp"
 #include "agent/damping/liveness.hpp"
 #include "agent/damping/metric_damper.hpp"
+#include "agent/damping/rollup.hpp"
 
 namespace srpmd::damping {
 
 class List {
 public:
-    /// What the list is advertised as. It follows liveness down at once, and up again slowly.
-    enum class AdvertisedState : uint8_t { unmeasured, measured, dead, unrouted };
+    /// What the list is advertised as. It follows liveness down at once, and up again slowly. One that is `flapping`
+    /// has its measured values, and the A bit of loss.
+    enum class AdvertisedState : uint8_t { unmeasured, measured, dead, unrouted, flapping };
 
     struct Advertised {
         AdvertisedState advertised_state = AdvertisedState::unmeasured;
@@ -58,6 +60,8 @@ private:
     Trigger detect_step(const stamp::Outcome& outcome);
     Trigger follow_liveness();
     Trigger judge(const stamp::Measurement& window, Span span);
+    MetricDamper::Bar bar(Metric metric, Span span) const;
+    Trigger weigh(const Values& values, Span span);
     bool hides_loss(Span span) const;
     Trigger expire(Time now);
     void enter(AdvertisedState advertised_state);
@@ -71,9 +75,15 @@ private:
     AdvertisedState advertised_state_ = AdvertisedState::unmeasured;
     bool dead_forward_ = false; ///< of a dead list: the forward path is known to be at fault
     bool window_is_empty_ = true;
-    bool skipped_ = false; ///< some reply came before that of an earlier probe
-    uint32_t awaited_ = 0; ///< the sequence number after that of the last outcome
-    Time began_;           ///< the start of the first window
+    bool skipped_ = false;                             ///< some reply came before that of an earlier probe
+    std::array<bool, stamp::metrics.size()> jumped_{}; ///< so the open window began at another level
+    float penalty_ = 0;                                ///< its advertisements of late
+    float latest_us_ = 0;                              ///< the round trip of the last few replies
+    bool has_fallen_ = false;                          ///< within the last window
+    float ceiling_ = 0;                                ///< the highest sustained delay of late
+    Time entered_;                                     ///< the end of the window in which it last went down
+    uint32_t awaited_ = 0;                             ///< the sequence number after that of the last outcome
+    Time began_;                                       ///< the start of the first window
     Span span_{never, never};
     Time heard_ = Time::min(); ///< the end of the last window in which a probe was answered or lost
     LivenessDetector liveness_;

@@ -22,6 +22,8 @@ public:
     Duration seen_interval() const { return seen_interval_; }
     /// The last time that the list was down, or that a probe of its outage was completed.
     Time last_down() const { return last_down_; }
+    /// When it last went down.
+    Time died() const { return died_; }
     /// It has gone down twice within `long_term_intervals`.
     bool flapping() const { return flapping_; }
 

@@ -9,8 +9,12 @@ namespace {
 using stamp::Direction;
 using stamp::round_trip;
 
-bool in_either(const auto& holds) {
-    return std::ranges::any_of(directions, holds);
+/// So one window, which may hold one outage or spike, cannot decide for loss or variation on a restless path.
+constexpr double worst_window = 3;
+
+/// The minimum, as samples that have no noise.
+Samples lowest(const Samples& samples) {
+    return {samples.count, samples.count * samples.min};
 }
 
 /// Nothing is below a bound of 0, so there 0 itself must do.
@@ -20,68 +24,98 @@ bool is_calm(const Samples& samples, const config::Bounds& bounds) {
 
 } // namespace
 
-void MetricDamper::Stretch::add(const Directions& window, Time end) {
-    since = std::min(since, end);
-    for (const Direction direction : directions)
-        values[direction].merge(window[direction]);
+/// Asks about the average in each direction, and about the minimum of delay.
+bool MetricDamper::in_any(const Directions& values, const auto& holds) {
+    return std::ranges::any_of(directions, [&](Direction way) {
+        return holds(level_[way], values[way], errors_[way][0]) ||
+               (metric_ == stamp::delay && holds(lowest(level_[way]), lowest(values[way]), errors_[way][1]));
+    });
 }
 
-void MetricDamper::start(const Directions& window, Time end, const Settings& settings) {
-    raise_flags(window, settings);
-    accept(window);
-    sampled_.fill(end);
-    jumped_ = false;
-}
-
-Trigger MetricDamper::judge(const Directions& window, Time end, const Settings& settings) {
-    const bool jumped = std::exchange(jumped_, false);
+Trigger MetricDamper::judge(const Directions& window, Time end, Bar bar, const Settings& settings) {
     for (const Direction direction : directions)
         if (!window[direction].empty())
             sampled_[direction] = end;
-    if (window[round_trip].empty() || (jumped && change(metric_, level_[round_trip], window[round_trip], settings) < 0))
+    if (window[round_trip].empty())
         return {};
-
-    waiting_.reset();
     if (raise_flags(window, settings)) {
         accept(window);
         return Reason::anomaly;
     }
+    add_errors(window, end, bar, settings);
 
-    extend_consecutive_windows(window, end, settings);
-    const bool long_term_differs = extend_long_term(window, end, settings);
-    const Directions* trigger = nullptr;
-    if (shows(Side::worse, window, settings))
-        trigger = &window;
-    else if (side_ == Side::worse ? shows(side_, consecutive_windows_->values, settings) : proven_at(settings) <= end)
-        trigger = &consecutive_windows_->values;
-    if (trigger && is_urgent(*trigger, settings)) {
-        accept(*trigger);
+    const auto shows = [&](const Samples& level, const Samples& recent, float) {
+        return is_significant(metric_, level, recent, settings);
+    };
+    const auto is_due = [&](const Samples& level, const Samples& recent, float error) {
+        return (error >= bar.rise || -error >= bar.fall) && shows(level, recent, error);
+    };
+    const auto is_urgent = [&](const Samples& level, const Samples& recent, float error) {
+        return is_due(level, recent, error) &&
+               level.mean() + std::abs(recent.mean() - level.mean()) > urgent_above(metric_, level.mean(), settings);
+    };
+    // RFC 8570 section 5: while an A bit is set, good news waits for the interval.
+    const bool is_flagged = flags_[round_trip] || flags_[stamp::forward];
+    const Time proven = erring_since_ + std::max(settings.improvement_hold, is_flagged * settings.advertise_interval);
+    const bool rises = in_any(recent_, [](const Samples&, const Samples&, float error) { return error > 0; });
+    const bool is_held = !rises && (end < proven || bar.fall == INFINITY);
+    proven_at_ = is_held && end < proven && in_any(recent_, shows) ? proven : never;
+    is_due_ = !is_held && in_any(recent_, is_due);
+    is_renewable_ = !is_held && (metric_ == stamp::variation || shows(level_[round_trip], recent_[round_trip], 0) ||
+                                 std::abs(change(metric_, level_[round_trip], recent_[round_trip], settings)) <= 1);
+    lower_flags(window, end, settings);
+    if (is_due_ && waiting() == Reason::periodic && in_any(recent_, is_urgent)) {
+        accept(recent_);
         return Reason::accelerated;
     }
-
-    if (in_either([&](Direction direction) { return level_[direction].empty() && !window[direction].empty(); }))
-        trigger = &window;
-    else if (!trigger && long_term_differs)
-        trigger = &long_term_.values;
-    if (trigger)
-        waiting_ = std::make_unique<Waiting>(Waiting{*trigger});
-    lower_flags(window, end, settings);
+    is_due_ |=
+        in_any(window, [](const Samples& level, const Samples& now, float) { return level.empty() && !now.empty(); });
     return {};
 }
 
-Reason MetricDamper::jump(const Directions& values, const Settings& settings) {
+/// Page's cumulative sum, with the threshold as its slack. An error to the other side starts it again.
+void MetricDamper::add_errors(const Directions& window, Time end, Bar bar, const Settings& settings) {
+    bool goes_on = false;
+    in_any(window, [&](const Samples& level, const Samples& now, float& sum) {
+        // A level of twice the truth is as wrong as one of half.
+        const double error =
+            std::max(0.0, change(metric_, level, now, settings)) - std::max(0.0, change(metric_, now, level, settings));
+        const double side = std::copysign(1, std::abs(error) > 1 ? error : sum);
+        const double excess = std::min(side * error, metric_ == stamp::delay ? INFINITY : worst_window) - 1;
+        const double total = std::clamp(std::max(0.0, side * sum) + excess, 0.0, 2 * bar.rise + 1);
+        goes_on |= side * sum > 0 && total > 0;
+        sum = static_cast<float>(side * total);
+        return false;
+    });
+    if (!goes_on)
+        erring_since_ = end;
+    // If the delay has moved again, or drifts, an average with the earlier windows would lag behind it.
+    const auto has_moved = [&](Direction way) {
+        return is_significant(metric_, recent_[way], window[way], settings) ||
+               (metric_ == stamp::delay &&
+                std::abs(change(metric_, lowest(recent_[way]), lowest(window[way]), settings)) > 1);
+    };
+    if (!goes_on || std::ranges::any_of(directions, has_moved) ||
+        (metric_ == stamp::delay && std::abs(change(metric_, level_[round_trip], recent_[round_trip], settings)) <= 1))
+        recent_ = {};
+    for (const Direction direction : directions)
+        recent_[direction].merge(window[direction]);
+}
+
+Reason MetricDamper::jump(const Directions& values, Time sampled, const Settings& settings) {
+    sampled_.fill(sampled);
     const bool raised = raise_flags(values, settings);
     accept(values);
-    jumped_ = true;
     return raised ? Reason::anomaly : Reason::accelerated;
 }
 
 void MetricDamper::accept(const Directions& values) {
     level_ = values;
-    side_ = Side::neither;
-    consecutive_windows_.reset();
-    long_term_ = {};
-    waiting_.reset();
+    recent_ = {};
+    errors_ = {};
+    is_due_ = is_renewable_ = false;
+    clears_ = {};
+    proven_at_ = never;
 }
 
 // RFC 8570 section 4.1: each direction's own value is held against the bounds.
@@ -102,73 +136,14 @@ bool MetricDamper::raise_flags(const Directions& values, const Settings& setting
 // RFC 8570 section 5, item 4.
 void MetricDamper::lower_flags(const Directions& window, Time end, const Settings& settings) {
     for (const Direction direction : directions) {
+        clears_[direction] = false;
         if (!flags_[direction] || window[direction].empty() || !is_calm(window[direction], *settings.anomaly[metric_]))
             continue;
         calm_since_[direction] = std::min(calm_since_[direction], end);
-        if (end - calm_since_[direction] < settings.advertise_interval)
-            continue;
-        if (!waiting_)
-            waiting_ = std::make_unique<Waiting>();
-        waiting_->values = window;
-        waiting_->clears[direction] = true;
+        clears_[direction] = end - calm_since_[direction] >= settings.advertise_interval;
+        if (clears_[direction])
+            recent_ = window;
     }
-}
-
-void MetricDamper::extend_consecutive_windows(const Directions& window, Time end, const Settings& settings) {
-    // Half a threshold is enough to belong, so that noise does not break up a change that only just counts.
-    const auto beyond = [&](double sign) {
-        return in_either([&](Direction direction) {
-            return sign * change(metric_, level_[direction], window[direction], settings) > 0.5;
-        });
-    };
-    const Side side = beyond(+1) ? Side::worse : beyond(-1) ? Side::better : Side::neither;
-    if (std::exchange(side_, side) != side)
-        consecutive_windows_ = side == Side::neither ? nullptr : std::make_unique<Stretch>();
-    if (!consecutive_windows_)
-        return;
-    // If the level has moved again, or drifts, an average with the earlier windows would lag behind it.
-    const bool moved = in_either([&](Direction direction) {
-        return is_significant(metric_, consecutive_windows_->values[direction], window[direction], settings);
-    });
-    if (moved || (consecutive_windows_->since <= end - settings.advertise_interval &&
-                  !passes_threshold(consecutive_windows_->values, settings)))
-        consecutive_windows_->values = {};
-    consecutive_windows_->add(window, end);
-}
-
-// A difference that chance might still explain keeps the long-term average growing, so any real one is advertised.
-bool MetricDamper::extend_long_term(const Directions& window, Time end, const Settings& settings) {
-    long_term_.add(window, end);
-    if (end - long_term_.since < long_term_intervals * settings.advertise_interval)
-        return false;
-    if (!passes_threshold(long_term_.values, settings))
-        long_term_ = {};
-    return shows(Side::worse, long_term_.values, settings) || shows(Side::better, long_term_.values, settings);
-}
-
-bool MetricDamper::passes_threshold(const Directions& values, const Settings& settings) const {
-    return in_either([&](Direction direction) {
-        return std::abs(change(metric_, level_[direction], values[direction], settings)) > 1;
-    });
-}
-
-bool MetricDamper::shows(Side side, const Directions& values, const Settings& settings) const {
-    return in_either([&](Direction direction) {
-        return is_significant(metric_, level_[direction], values[direction], settings) &&
-               (values[direction].mean() > level_[direction].mean()) == (side == Side::worse);
-    });
-}
-
-bool MetricDamper::is_urgent(const Directions& values, const Settings& settings) const {
-    return in_either([&](Direction direction) {
-        return is_significant(metric_, level_[direction], values[direction], settings) &&
-               values[direction].mean() > urgent_above(metric_, level_[direction].mean(), settings);
-    });
-}
-
-Time MetricDamper::proven_at(const Settings& settings) const {
-    const bool improved = side_ == Side::better && shows(side_, consecutive_windows_->values, settings);
-    return improved ? consecutive_windows_->since + settings.advertise_interval : never;
 }
 
 bool MetricDamper::expire(Time cutoff) {
@@ -183,39 +158,38 @@ bool MetricDamper::expire(Time cutoff) {
 }
 
 void MetricDamper::forget(Direction direction) {
-    level_[direction] = long_term_.values[direction] = {};
-    if (consecutive_windows_)
-        consecutive_windows_->values[direction] = {};
+    level_[direction] = recent_[direction] = {};
+    errors_[direction] = {};
     calm_since_[direction] = never;
-    if (direction == round_trip)
-        waiting_.reset();
-    else if (waiting_)
-        waiting_->values[direction] = {};
+    clears_[direction] = false;
+    if (direction == round_trip) {
+        is_due_ = is_renewable_ = false;
+        proven_at_ = never;
+    }
 }
 
 void MetricDamper::configure(const Settings& settings) {
     if (settings.anomaly[metric_])
         return;
-    flags_.fill(false);
+    flags_ = clears_ = {};
     calm_since_.fill(never);
 }
 
 Trigger MetricDamper::waiting() const {
-    if (!waiting_)
-        return {};
-    return in_either([&](Direction direction) { return waiting_->clears[direction]; }) ? Reason::anomaly_cleared
-                                                                                       : Reason::periodic;
+    return clears_ != decltype(clears_){} ? Reason::anomaly_cleared
+           : is_due_                      ? Trigger(Reason::periodic)
+                                          : std::nullopt;
 }
 
 void MetricDamper::release() {
-    if (!waiting_)
+    if (!waiting() && !is_renewable_)
         return;
     for (const Direction direction : directions)
-        if (waiting_->clears[direction]) {
+        if (clears_[direction]) {
             flags_[direction] = false;
             calm_since_[direction] = never;
         }
-    accept(waiting_->values);
+    accept(recent_);
 }
 
 } // namespace srpmd::damping

@@ -1,4 +1,4 @@
-// One metric of one list: the level to advertise, its A bits, and the evidence that the level has moved.
+// One metric of one list: the level to advertise, its A bits, and the error that the level has run up.
 #pragma once
 
 #include "agent/damping/evidence.hpp"
@@ -11,17 +11,21 @@ constexpr int long_term_intervals = 10;
 
 class MetricDamper {
 public:
+    /// The budgets of error that move the level, in thresholds times windows.
+    struct Bar {
+        double rise;
+        double fall;
+    };
+
     explicit MetricDamper(Metric metric) : metric_(metric) {}
 
     const Directions& level() const { return level_; }
     bool anomalous(stamp::Direction direction) const { return flags_[direction]; }
 
-    /// Takes a list's first window as it is.
-    void start(const Directions& window, Time end, const Settings& settings);
     /// Weighs a window. An urgent change moves the level at once, and is returned; another waits for release().
-    Trigger judge(const Directions& window, Time end, const Settings& settings);
-    /// Moves the level to what a detector found in the middle of a window.
-    Reason jump(const Directions& values, const Settings& settings);
+    Trigger judge(const Directions& window, Time end, Bar bar, const Settings& settings);
+    /// Moves the level to a list's first window, or to what a detector found in the middle of one.
+    Reason jump(const Directions& values, Time sampled, const Settings& settings);
     /// Takes out what has had no sample since `cutoff`, and says whether there was any.
     bool expire(Time cutoff);
     /// Forgets a direction's values. Its A bit stays, since only measurements clear that.
@@ -30,44 +34,31 @@ public:
     void configure(const Settings& settings);
 
     Trigger waiting() const;
+    /// Moves the level to the latest windows, unless they differ from it by chance or must wait.
     void release();
-    /// When the improvement now seen will have lasted long enough; never if there is none.
-    Time proven_at(const Settings& settings) const;
+    /// When the improvement now seen will have lasted long enough; never if none is held.
+    Time proven_at() const { return proven_at_; }
 
 private:
-    enum class Side : uint8_t { neither, better, worse };
-
-    /// Consecutive windows taken together.
-    struct Stretch {
-        Directions values{};
-        Time since = never; ///< the end of the first, since what they show may have begun late in it
-
-        void add(const Directions& window, Time end);
-    };
-    struct Waiting {
-        Directions values;
-        std::array<bool, directions.size()> clears{};
-    };
-
     void accept(const Directions& values);
     bool raise_flags(const Directions& values, const Settings& settings);
     void lower_flags(const Directions& window, Time end, const Settings& settings);
-    void extend_consecutive_windows(const Directions& window, Time end, const Settings& settings);
-    bool extend_long_term(const Directions& window, Time end, const Settings& settings);
-    bool passes_threshold(const Directions& values, const Settings& settings) const;
-    bool shows(Side side, const Directions& values, const Settings& settings) const;
-    bool is_urgent(const Directions& values, const Settings& settings) const;
+    void add_errors(const Directions& window, Time end, Bar bar, const Settings& settings);
+    bool in_any(const Directions& values, const auto& holds);
 
     Metric metric_;
-    Side side_ = Side::neither; ///< of the level, where the consecutive windows lie
-    bool jumped_ = false;       ///< so the open window began at another level
+    bool is_due_ = false;       ///< `recent_` waits for advertise-interval
+    bool is_renewable_ = false; ///< it can go with any advertisement
     std::array<bool, directions.size()> flags_{};
+    std::array<bool, directions.size()> clears_{};
     Directions level_{};
-    std::unique_ptr<Stretch> consecutive_windows_; ///< while there is a side
-    Stretch long_term_;
-    std::array<Time, directions.size()> calm_since_{never, never}; ///< counted like a Stretch
+    Directions recent_{};       ///< the windows that the errors come from; else the last one
+    Time erring_since_ = never; ///< the end of the first of them, since what they show may have begun late in it
+    Time proven_at_ = never;
+    /// Of the average and of the minimum; negative where the level is too high.
+    std::array<std::array<float, 2>, directions.size()> errors_{};
+    std::array<Time, directions.size()> calm_since_{never, never};
     std::array<Time, directions.size()> sampled_{};
-    std::unique_ptr<Waiting> waiting_;
 };
 
 } // namespace srpmd::damping

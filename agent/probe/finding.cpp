@@ -12,7 +12,8 @@ std::string Finding::explanation() const {
     const std::string icmp = error ? fmt::format(" ({})", error->str()) : "";
     switch (sign) {
     case Sign::port_unreachable:
-        return "the endpoint returns the probes as undeliverable; run srpmd --reflect there, or correct reflector-port";
+        return "the endpoint returns Port Unreachable or its like; run srpmd --reflect there, or correct "
+               "reflector-port";
     case Sign::never_answered:
         return fmt::format(
             "nothing has answered yet{}; run srpmd --reflect on the last node, or name another reflector "

@@ -42,7 +42,9 @@ def story(result):
 def test_settings_change_the_decisions():
     lines = recording((100, 20), (100, 30), (10, None))
     lines.insert(50, '{"event":"neighbor","address":"::1"}\n\n')
-    assert story(replay(lines)) == [(30, 'first', 20_000), (107, 'accelerated', 30_000), (204, 'liveness', None)]
+    assert story(replay(lines)) == [(30, 'first', 20_000), (107, 'accelerated', 30_000), (150, 'accelerated', 30_000),
+                                    (204, 'liveness', None)]
+    assert [event['round_trip'].get('min_us') for event in events(replay(lines))] == [20_000, 20_000, 30_000, None]
     assert story(replay(lines, '--window', '10s', '--accelerated-threshold', 'off', '--liveness-multiplier', 3)) == \
         [(10, 'first', 20_000), (130, 'periodic', 30_000), (202, 'liveness', None)]
 
@@ -70,7 +72,7 @@ def test_summary_counts_reasons_and_errors():
     heading, row = replay(recording((60, 20), (61, 21), (10, None)), '--summary').stdout.splitlines()
     assert heading.split()[:3] == ['ROUTE', 'PROBES', 'ADVERTISEMENTS']
     # Of three windows, two were advertised 1 ms below their 21.
-    assert row.split() == 'gold/primary 131 2 3.17% 4.76% 0.00% 0.00% first 1, liveness 1'.split()
+    assert row.split() == 'gold/primary 131 2 3.17% 4.76% 0.00% 0.00% 3.17% 4.76% first 1, liveness 1'.split()
 
 
 @pytest.mark.parametrize('between, warning', [('{"event":"start"}\n', ''), ('', 'line 201: time goes back')])
@@ -105,6 +107,59 @@ def test_bad_input_is_refused(words, message):
     result = run(SRPMCTL, 'replay', *words, check=False)
     assert (result.returncode, result.stdout, len(result.stderr.splitlines())) == (2, '', 1)
     assert message in result.stderr
+
+
+def ping_lines(delays, start=1738367940):
+    """As iputils prints them, where None is a probe without a reply."""
+    yield 'PING example.net (192.0.2.9) 56(84) bytes of data.\n'
+    for number, ms in enumerate(delays):
+        if ms:
+            yield (f'[{start + number + ms / 1000:.6f}] 64 bytes from host (192.0.2.9): '
+                   f'icmp_seq={(number + 1) % 65536} ttl=57 time={ms} ms\n')
+
+
+def test_ping_output_has_loss_in_its_gaps():
+    lines = list(ping_lines([20] * 100 + [None] * 10 + [20] * 70))
+    lines[5:5] = [lines[4].replace('ms', 'ms (DUP!)'), '[1738367944.5] From 192.0.2.1 icmp_seq=5 Packet filtered\n']
+    lines += ['\n--- example.net ping statistics ---\n', '190 packets transmitted, 170 received, +1 duplicates\n']
+    assert [(round(second), reason) for second, reason, us in story(replay(lines))] == \
+        [(30, 'first'), (105, 'liveness'), (150, 'liveness'), (185, 'liveness')]
+
+
+def test_ping_sequence_numbers_wrap():
+    row = replay(ping_lines([20] * 65_600), '--summary').stdout.splitlines()[1].split()
+    assert row[1:3] == ['65600', '1']
+
+
+def test_output_of_the_real_ping(net):
+    net.tail.drop('icmpv6 type echo-request', hook='input', every=4)
+    output = net.head.run('ping', '-DO', '-c', 60, '-i', 0.02, '-W', 1, net.tail.ipv6, check=False).stdout
+    assert replay([output], '--summary').stdout.splitlines()[1].split()[1] == '59'  # from the first reply on
+    first = events(replay([output], '--window', '500ms', '--probe-timeout', '40ms', '--liveness-multiplier', 50))[0]
+    assert 15 < first['round_trip']['loss_percent'] < 35 and first['endpoint'] == net.tail.ipv6
+
+
+@pytest.mark.parametrize('heading, row, lost, flags', [
+    ('', '{second},20.5', '{second},', []),
+    ('t_seconds,rtt_us,change\n', '{second}.0,20500,0', '{second}.0,,0', []),
+    ('\ufeff"Time";"Latency (ms)"\r\n', '"{time:%Y-%m-%d %H:%M:%S}";"20,5"\r',
+     '"{time:%Y-%m-%d %H:%M:%S}";"NaN"\r', []),
+    ('# from the NOC\ntimestamp\trtt\n', '{epoch}000\t0.0205', '{epoch}000\ttimeout', ['--delay-unit', 's']),
+    ('', '{time:%Y-%m-%dT%H:%M:%S}+00:00, 20.5 ms', '{time:%Y-%m-%dT%H:%M:%S}+00:00, -1', [])])
+def test_csv_as_people_save_it(heading, row, lost, flags):
+    lines = [(lost if second % 10 == 5 else row).format(second=second, time=START + timedelta(seconds=second),
+                                                        epoch=1738367940 + second) + '\n' for second in range(40)]
+    [first] = events(replay([heading, *lines], *flags))
+    assert first['round_trip'].items() >= {'avg_us': 20_500, 'loss_percent': 10}.items()
+
+
+@pytest.mark.parametrize('text, message', [('1,20\n2,fast\n3,20\n', 'line 2: "fast" is not a delay'),
+                                           ('1,20\nnoon,20\n', 'line 2: "noon" is not a time'),
+                                           ('1,2,3\n', 'line 1: has 3 columns'),
+                                           ('PING x\n64 bytes from ::1: icmp_seq=1 ttl=64 time=1 ms\n', 'ping -D')])
+def test_bad_samples_are_named(text, message):
+    result = replay([text])
+    assert result.returncode == 2 and message in result.stderr
 
 
 def test_progress_is_shown_only_on_a_terminal(tmp_path):

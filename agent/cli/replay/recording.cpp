@@ -103,46 +103,10 @@ private:
     std::vector<std::pair<std::string, Value>> members_;
 };
 
-/// RFC 3339 section 5.6, for the years that nanoseconds can count.
-Time parse_time(std::string_view text) {
-    bool valid = true;
-    const auto skip = [&](std::string_view any_of) {
-        const bool found = !text.empty() && any_of.find(text[0]) != std::string_view::npos;
-        text.remove_prefix(found ? 1 : 0);
-        return found;
-    };
-    const auto at_digit = [&] { return !text.empty() && text[0] >= '0' && text[0] <= '9'; };
-    const auto number = [&](int digits, int highest, std::string_view then = "") {
-        int value = 0;
-        for (; digits > 0 && at_digit(); --digits, text.remove_prefix(1))
-            value = 10 * value + text[0] - '0';
-        valid &= digits == 0 && value <= highest && (then.empty() || skip(then));
-        return value;
-    };
-    const auto hours_and_minutes = [&](std::string_view then) -> Duration {
-        const int hours = number(2, 23, ":");
-        return hours * 1h + number(2, 59, then) * 1min;
-    };
-
-    const std::chrono::year_month_day date{std::chrono::year(number(4, 2200, "-")),
-                                           std::chrono::month(number(2, 12, "-")),
-                                           std::chrono::day(number(2, 31, "Tt "))};
-    Duration time = hours_and_minutes(":");
-    time += number(2, 60) * 1s;
-    if (skip(".")) {
-        valid &= at_digit();
-        for (Duration unit = 100ms; at_digit(); unit /= 10)
-            time += number(1, 9) * unit;
-    }
-    if (skip("+"))
-        time -= hours_and_minutes("");
-    else if (skip("-"))
-        time += hours_and_minutes("");
-    else
-        valid &= skip("Zz");
-    if (!valid || !text.empty() || !date.ok() || date.year() < std::chrono::year(1970))
-        throw Broken("\"time\" is not a time such as 2025-01-31T12:00:00.5Z");
-    return Time(std::chrono::sys_days(date).time_since_epoch() + time);
+Time time_of(const Fields& fields) {
+    if (const std::optional<Time> time = parse_time(fields.text("time")))
+        return *time;
+    throw Broken("\"time\" is not a time such as 2025-01-31T12:00:00.5Z");
 }
 
 RouteName route_name(const Fields& fields) {
@@ -182,7 +146,7 @@ stamp::Cause cause(const std::string& name) {
 stamp::Outcome outcome(const Fields& fields) {
     stamp::Outcome outcome{.reason = discard(fields.name("discarded")),
                            .sequence = static_cast<uint32_t>(fields.whole("seq", 0, UINT32_MAX)),
-                           .sent = parse_time(fields.text("time")),
+                           .sent = time_of(fields),
                            .cause = cause(fields.name("cause"))};
     if (outcome.reason != stamp::Discard::none && !fields.has("rtt_us")) {
         outcome.result = fields.flag("answered") ? stamp::ProbeResult::answered : stamp::ProbeResult::unknown;
@@ -222,6 +186,48 @@ Record record(const Fields& fields) {
 }
 
 } // namespace
+
+/// Only for the years that nanoseconds can count.
+std::optional<Time> parse_time(std::string_view text) {
+    bool valid = true;
+    const auto skip = [&](std::string_view any_of) {
+        const bool found = !text.empty() && any_of.find(text[0]) != std::string_view::npos;
+        text.remove_prefix(found ? 1 : 0);
+        return found;
+    };
+    const auto at_digit = [&] { return !text.empty() && text[0] >= '0' && text[0] <= '9'; };
+    const auto number = [&](int digits, int highest, std::string_view then = "") {
+        int value = 0;
+        for (; digits > 0 && at_digit(); --digits, text.remove_prefix(1))
+            value = 10 * value + text[0] - '0';
+        valid &= digits == 0 && value <= highest && (then.empty() || skip(then));
+        return value;
+    };
+    const auto hours_and_minutes = [&](std::string_view then) -> Duration {
+        const int hours = number(2, 23, ":");
+        return hours * 1h + number(2, 59, then) * 1min;
+    };
+
+    const std::chrono::year_month_day date{std::chrono::year(number(4, 2200, "-")),
+                                           std::chrono::month(number(2, 12, "-")),
+                                           std::chrono::day(number(2, 31, "Tt "))};
+    Duration time = hours_and_minutes(":");
+    time += number(2, 60) * 1s;
+    if (skip(".")) {
+        valid &= at_digit();
+        for (Duration unit = 100ms; at_digit(); unit /= 10)
+            time += number(1, 9) * unit;
+    }
+    if (skip("+"))
+        time -= hours_and_minutes("");
+    else if (skip("-"))
+        time += hours_and_minutes("");
+    else
+        valid &= skip("Zz");
+    if (!valid || !text.empty() || !date.ok() || date.year() < std::chrono::year(1970))
+        return std::nullopt;
+    return Time(std::chrono::sys_days(date).time_since_epoch() + time);
+}
 
 tl::expected<Record, std::string> parse_record(std::string_view line) {
     try {

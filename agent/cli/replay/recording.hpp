@@ -31,6 +31,9 @@ struct Record {
     Time completed;
 };
 
+/// RFC 3339 section 5.6.
+std::optional<Time> parse_time(std::string_view text);
+
 /// The error names the field and what is wrong with it.
 tl::expected<Record, std::string> parse_record(std::string_view line);
 

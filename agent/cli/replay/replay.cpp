@@ -2,6 +2,7 @@
 #include "agent/cli/commands.hpp"
 #include "agent/cli/common.hpp"
 #include "agent/cli/replay/replayer.hpp"
+#include "agent/cli/replay/samples.hpp"
 #include "agent/os/log.hpp"
 #include "agent/os/socket.hpp"
 
@@ -47,8 +48,8 @@ private:
 
 class Feed {
 public:
-    Feed(std::string name, Replayer& replayer, Progress& progress)
-        : name_(std::move(name)), replayer_(replayer), progress_(progress) {}
+    Feed(std::string name, Replayer& replayer, Progress& progress, const SampleOptions& options)
+        : name_(std::move(name)), replayer_(replayer), progress_(progress), options_(options) {}
 
     void read_all(int input) {
         std::array<char, 65536> buffer{};
@@ -68,9 +69,13 @@ public:
             progress_.advance(size, lines_);
         }
         take(line, false);
+        if (samples_)
+            samples_->finish();
         progress_.hide();
         if (replayer_.tallies().empty())
-            throw BadInput(fmt::format("{}: no probe events; record them with srpmd --telemetry-probes", name_));
+            throw BadInput(fmt::format("{}: no probes; give the output of srpmd --telemetry-probes or of ping -D, or a "
+                                       "CSV of times and delays",
+                                       name_));
     }
 
 private:
@@ -78,27 +83,34 @@ private:
         ++lines_;
         if (line.find_first_not_of(" \t\r") == std::string_view::npos)
             return;
-        const auto record = parse_record(line);
-        if (!record && !terminated) {
-            progress_.hide();
-            log::warning("{}: line {}: cut off, and skipped", name_, lines_);
-            return;
-        }
-        try {
-            if (!record)
-                throw BadInput(record.error());
-            if (replayer_.add(*record))
-                return;
-        } catch (const BadInput& error) {
-            throw BadInput(fmt::format("{}: line {}: {}", name_, lines_, error.what()));
-        }
+        if (!std::exchange(has_begun_, true))
+            samples_ = sample_reader_for(line, options_, [this](const Record& record) { add(record); });
+        const tl::expected<void, std::string> taken =
+            samples_ ? samples_->take(line) : parse_record(line).map([this](const Record& record) { add(record); });
+        if (!taken && terminated)
+            throw BadInput(fmt::format("{}: line {}: {}", name_, lines_, taken.error()));
+        if (!taken)
+            warn("cut off, and skipped");
+    }
+
+    void add(const Record& record) try {
+        if (!replayer_.add(record))
+            warn("time goes back, so its route starts afresh");
+    } catch (const BadInput& error) {
+        throw BadInput(fmt::format("{}: line {}: {}", name_, lines_, error.what()));
+    }
+
+    void warn(std::string_view what) {
         progress_.hide();
-        log::warning("{}: line {}: time goes back, so its route starts afresh", name_, lines_);
+        log::warning("{}: line {}: {}", name_, lines_, what);
     }
 
     std::string name_;
     Replayer& replayer_;
     Progress& progress_;
+    SampleOptions options_;
+    std::unique_ptr<SampleReader> samples_; ///< null for srpmd's own telemetry
+    bool has_begun_ = false;
     uint64_t lines_ = 0;
 };
 
@@ -106,14 +118,17 @@ private:
 
 int replay(const Words& words) {
     std::vector<Flag> flags{{"summary", "", "print counts by reason and how far the advertised values strayed"},
+                            {"delay-unit", "UNIT", "of a CSV's delays: s, ms, us or ns (as its heading says, else ms)"},
                             {"config", "FILE", "take settings from srpmd's file, those of its policies too"}};
     std::ranges::copy(config::settings_flags(), std::back_inserter(flags));
     Arguments arguments = parse_arguments(words, flags, 1);
     if (arguments.has("help")) {
-        fmt::print("Usage: srpmctl replay [flags] FILE\n\n"
-                   "Runs the probe events of srpmd --telemetry-probes through its windows and damping, and prints the\n"
-                   "advertisement events. FILE may be - for standard input.\n\n{}",
-                   describe_flags(flags));
+        fmt::print(
+            "Usage: srpmctl replay [flags] FILE\n\n"
+            "Runs recorded probes through srpmd's windows and damping, and prints the advertisement events. FILE is\n"
+            "the output of srpmd --telemetry-probes or of ping -D, or a CSV of times and delays. It may be - for\n"
+            "standard input.\n\n{}",
+            describe_flags(flags));
         return 0;
     }
     if (arguments.operands.empty())
@@ -121,7 +136,11 @@ int replay(const Words& words) {
     const std::string summary = arguments.get("summary", "off");
     if (summary != "on" && summary != "off")
         throw BadInput(fmt::format("--summary: \"{}\" is neither on nor off", summary));
+    const std::optional<Duration> unit = time_unit(arguments.get("delay-unit", ""));
+    if (arguments.has("delay-unit") && !unit)
+        throw BadInput(fmt::format("--delay-unit: \"{}\" is none of s, ms, us, ns", arguments.get("delay-unit")));
     arguments.flags.erase("summary");
+    arguments.flags.erase("delay-unit");
     const config::Config config = config::load(arguments);
 
     const std::string& path = arguments.operands[0];
@@ -136,7 +155,8 @@ int replay(const Words& words) {
         progress.hide();
         print_now(event);
     });
-    Feed(path == "-" ? "standard input" : path, replayer, progress).read_all(input.get());
+    Feed(path == "-" ? "standard input" : path, replayer, progress, {config.defaults->probing.timeout, unit})
+        .read_all(input.get());
     if (summary == "on")
         print_now(format_summary(replayer.tallies()));
     return 0;

@@ -49,8 +49,10 @@ public:
 
         ++tally_.probes;
         List& list = lists_[index];
-        if (list.advertised.delay_us && record.outcome.round_trip)
+        if (list.advertised.delay_us && record.outcome.round_trip) {
             list.advertised_delay.add(*list.advertised.delay_us);
+            list.advertised_min.add(*list.advertised.min_us);
+        }
         if (list.advertised.loss_percent)
             list.advertised_loss.add(*list.advertised.loss_percent);
     }
@@ -69,6 +71,7 @@ private:
         damping::SegmentList config;
         bgpls::Metrics advertised;
         stamp::Samples advertised_delay; ///< at each probe of the open window
+        stamp::Samples advertised_min;
         stamp::Samples advertised_loss;
     };
 
@@ -125,11 +128,14 @@ private:
 
     void measured(size_t index, const stamp::Measurement& window) override {
         const stamp::Samples advertised_delay = std::exchange(lists_[index].advertised_delay, {});
+        const stamp::Samples advertised_min = std::exchange(lists_[index].advertised_min, {});
         const stamp::Samples advertised_loss = std::exchange(lists_[index].advertised_loss, {});
         const stamp::Samples& delay = window.values[stamp::delay][stamp::round_trip];
         const stamp::Samples& loss = window.values[stamp::loss][stamp::round_trip];
         if (!advertised_delay.empty() && delay.sum > 0)
             tally_.delay_error.add(100 * std::abs(advertised_delay.mean() / delay.mean() - 1));
+        if (!advertised_min.empty() && delay.min > 0)
+            tally_.min_error.add(100 * std::abs(advertised_min.mean() / delay.min - 1));
         if (!advertised_loss.empty() && !loss.empty())
             tally_.loss_error.add(std::abs(advertised_loss.mean() - loss.mean()));
     }
@@ -210,8 +216,8 @@ std::string format_summary(const std::map<RouteName, Tally>& tallies) {
         for (const double error : {errors.empty() ? 0 : errors.mean(), double{errors.max}})
             row.push_back(errors.empty() ? "-" : fmt::format("{:.2f}%", error));
     };
-    std::vector<status::Row> rows{
-        {"ROUTE", "PROBES", "ADVERTISEMENTS", "DELAY OFF", "WORST", "LOSS OFF", "WORST", "REASONS"}};
+    std::vector<status::Row> rows{{"ROUTE", "PROBES", "ADVERTISEMENTS", "DELAY OFF", "WORST", "LOSS OFF", "WORST",
+                                   "MIN OFF", "WORST", "REASONS"}};
     for (const auto& [name, tally] : tallies) {
         const auto named = [](const std::string& given, const std::string& otherwise) {
             return given.empty() ? otherwise : given;
@@ -222,6 +228,7 @@ std::string format_summary(const std::map<RouteName, Tally>& tallies) {
         status::Row row{named(name.interface, path), std::to_string(tally.probes), std::to_string(total)};
         mean_and_worst(row, tally.delay_error);
         mean_and_worst(row, tally.loss_error);
+        mean_and_worst(row, tally.min_error);
         std::string reasons;
         for (size_t reason = 0; reason < tally.advertisements.size(); ++reason)
             if (const uint64_t count = tally.advertisements[reason]; count > 0)

@@ -14,6 +14,7 @@ namespace srpmd::cli {
 struct Tally {
     /// The distances between what was advertised during each window of each list, and what that window measured.
     stamp::Samples delay_error; ///< in percent of the measured delay
+    stamp::Samples min_error;   ///< likewise, of the minimum
     stamp::Samples loss_error;  ///< in percentage points
     uint64_t probes = 0;
     std::array<uint64_t, damping::reason_names.size()> advertisements{};

@@ -160,6 +160,8 @@ const Table<Settings>& settings_table() {
          "the consecutive lost probes that mean down"},
         {"advertise-interval", duration(1s, 24h), "120s", &Settings::advertise_interval,
          "the time between periodic checks: at least the window, to which the default rises"},
+        {"improvement-hold", duration(0s, 24h), "0s", &Settings::improvement_hold,
+         "how long an improvement must last; above 0s, a path that flaps also keeps its worse delay"},
         {"threshold", percent(1000), "10%", &Settings::threshold,
          "the relative change that a periodic advertisement needs"},
         {"min-delay-change", duration(0s, 1min), "100us", &Settings::min_delay_change,

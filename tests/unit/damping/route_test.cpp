@@ -204,7 +204,8 @@ TEST_CASE("thresholds") {
     CHECK(after_change(flat(10), flat(10.9)) == "first");
     CHECK(after_change(flat(10), flat(11.5)) == "first periodic");
     CHECK(after_change(flat(10), flat(12.5)) == "first accelerated");
-    CHECK(after_change(flat(10), flat(5)) == "first periodic");
+    CHECK(after_change(flat(10), flat(8.5)) == "first periodic");
+    CHECK(after_change(flat(10), flat(5)) == "first accelerated");
     CHECK(after_change(flat(0.05), flat(0.14)) == "first"); // under min-delay-change
     CHECK(after_change(flat(10), losing_every(300)) == "first");
     CHECK(after_change(flat(10), losing_every(10)) == "first accelerated");
@@ -246,7 +247,9 @@ TEST_CASE("a loss anomaly clears at a bound of zero") {
 }
 
 TEST_CASE("the operator is told what holds a change back, and until when") {
-    Bench bench(test_settings());
+    config::Settings settings = test_settings();
+    settings.improvement_hold = 2min;
+    Bench bench(settings);
     const auto check_hold = [&](std::string_view cause, const Path& path) {
         const Hold hold = bench.route.hold(0, Time(bench.now));
         CHECK(hold.cause == cause);
@@ -258,10 +261,10 @@ TEST_CASE("the operator is told what holds a change back, and until when") {
     bench.probe({flat(10)}, 1s);
     check_hold("the first window", flat(10));
     CHECK(bench.route.hold(0, Time(bench.now)).cause.empty());
-    bench.probe({flat(11.5)}, 95s);
+    bench.probe({flat(11.5)}, 125s);
     check_hold("advertise-interval", flat(11.5));
     bench.probe({flat(5)}, 215s);
-    check_hold("good news must last for advertise-interval", flat(5));
+    check_hold("good news must last", flat(5));
     bench.probe({cut}, bench.now + 5s);
     bench.probe({flat(5)}, bench.now + 5s);
     check_hold("a whole window must be answered", flat(5));

@@ -42,35 +42,97 @@ TEST_CASE("a steady day costs at most two advertisements after the first") {
     });
 }
 
-TEST_CASE("a step is advertised within ten probes and 5 %, and its end only after an interval") {
-    for_each_seed("seconds", [](uint64_t seed, Duration phase) {
+TEST_CASE("a step is advertised within ten probes and 5 %, and its floor and its end within two windows") {
+    config::Settings settings = test_settings();
+    SUBCASE("at ten probes a second") {}
+    SUBCASE("at one") {
+        settings = {};
+    }
+    stamp::Samples falls;
+    for_each_seed("seconds", [&](uint64_t seed, Duration phase) {
         const Duration up = 10min + phase;
         const Duration down = up + 10min;
-        Bench bench(test_settings());
-        bench.probe({[&](Duration time) { return Conditions{time < up || time >= down ? 20e3 : 30e3}; }}, 30min, seed);
+        const Duration told = up + 10 * settings.probing.interval;
+        Bench bench(settings);
+        const auto stepping = [&](Duration time) {
+            const bool has_bursts = settings.probing.interval < 1s;
+            return Conditions{time < up || time >= down ? 20e3 : 30e3, 300, 0.1, has_bursts ? 40s : 0s};
+        };
+        bench.probe({stepping}, 30min, seed);
 
-        CHECK(bench.at(up + 1s).reason == Reason::accelerated);
-        for (Duration time = up + 1s; time < down + 120s; time += 1s)
-            REQUIRE(std::abs(bench.at(time).delay() / 30e3 - 1) < 0.05);
-        CHECK(std::abs(bench.at(down + 5min).delay() / 20e3 - 1) < 0.1);
-        return seconds(bench.at(up + 1s).time - up);
+        CHECK(bench.at(told).reason == Reason::accelerated);
+        CHECK(std::abs(bench.at(told).delay() / 30e3 - 1) < 0.05);
+        for (Duration time = told; time < down; time += 1s)
+            REQUIRE(std::abs(bench.at(time).delay() / 30e3 - 1) < 0.1);
+        CHECK(bench.at(up + 61s).path.round_trip.min_us.value() >= 30e3);
+        CHECK(std::abs(bench.at(down + 61s).delay() / 20e3 - 1) < 0.2);
+        CHECK(bench.at(down + 61s).path.round_trip.min_us.value() < 21e3);
+        falls.add(seconds(first_where(bench, [&](auto& each) { return each.time > down && each.delay() < 24e3; }).time -
+                          down));
+        return seconds(bench.at(told).time - up);
+    });
+    MESSAGE("seconds for the fall: ", falls.min, " to ", falls.max, ", on average ", falls.mean());
+}
+
+TEST_CASE("a burst never raises the minimum, and is advertised only once, until a window has shown it over") {
+    for_each_seed("advertisements", [](uint64_t seed, Duration phase) {
+        const Duration begins = 5min + phase;
+        Bench bench(test_settings());
+        bench.probe(
+            {[&](Duration time) { return Conditions{time >= begins && (time - begins) % 5min < 2s ? 30e3 : 20e3}; }},
+            1h, seed);
+        for (const Decision& decision : bench.decisions)
+            CHECK(decision.path.round_trip.min_us.value() < 20.5e3);
+        CHECK(bench.at(begins + 62s).delay() < 22e3);
+        CHECK(bench.decisions.size() <= 4);
+        return advertisements(bench);
     });
 }
 
+TEST_CASE("a floor that moves is advertised though the average stays, and a real change of variation is too") {
+    Bench bench(test_settings());
+    bench.probe({[](Duration time) { return time < 5min ? Conditions{20e3} : Conditions{15e3, 5300}; }}, 6min);
+    CHECK(bench.decisions.back().path.round_trip.min_us.value() < 16e3);
+    CHECK(bench.decisions.back().path.round_trip.variation_us.value() > 3e3);
+
+    Bench shaken(test_settings());
+    const auto alternating = [](Duration time) {
+        return Conditions{time < 5min ? (time / 15s % 2 == 0 ? 18e3 : 22e3) : (time / 100ms % 2 == 0 ? 18e3 : 22e3), 0,
+                          0, 0s};
+    };
+    shaken.probe({alternating}, 15min);
+    CHECK(shaken.decisions.back().path.round_trip.variation_us.value() == doctest::Approx(4e3));
+}
+
 TEST_CASE("a flapping path is advertised seldom, and never at its good level") {
-    for_each_seed("advertisements", [](uint64_t seed, Duration phase) {
+    config::Settings settings = test_settings();
+    double lowest = 28e3;
+    SUBCASE("by default with its average") {}
+    SUBCASE("under improvement-hold with its worse level") {
+        settings.improvement_hold = 2min;
+        lowest = 38e3;
+    }
+    for_each_seed("advertisements after the first", [&](uint64_t seed, Duration phase) {
         const Duration begins = seed % 2 == 0 ? 0s : 5min;
-        Bench bench(test_settings());
+        Bench bench(settings);
         const auto flapping = [&](Duration time) {
             return Conditions{time < begins || (time + phase) / 5s % 2 == 0 ? 20e3 : 40e3};
         };
         bench.probe({flapping}, begins + 1h, seed);
-        CHECK(bench.decisions.size() <= 5);
-        CHECK(bench.at(begins + 31s).delay() > 38e3);
-        for (const Decision& decision : bench.decisions)
-            CHECK((decision.time < begins + 31s || decision.delay() > 38e3));
-        return advertisements(bench);
+        CHECK(bench.decisions.size() <= 4);
+        for (Duration time = begins + 41s; time < begins + 1h; time += 5s)
+            REQUIRE(bench.at(time).delay() > lowest);
+        return advertisements(bench) - 1;
     });
+}
+
+TEST_CASE("under improvement-hold, a fall waits") {
+    config::Settings settings = test_settings();
+    settings.improvement_hold = 2min;
+    Bench bench(settings);
+    bench.probe({[](Duration time) { return Conditions{time < 5min ? 30e3 : 20e3}; }}, 10min);
+    CHECK(bench.at(7min).delay() > 29e3);
+    CHECK(bench.at(8min).delay() < 22e3);
 }
 
 TEST_CASE("a drift is followed to within 15 %") {
@@ -104,6 +166,23 @@ TEST_CASE("loss of 5 % is advertised within a minute") {
         CHECK(std::abs(bench.decisions.back().loss() - 5) < 1);
         CHECK(bench.decisions.size() <= 10);
         return seconds(advertised.time - begins);
+    });
+}
+
+TEST_CASE("at one probe a second, loss of 5 % and a rise of 15 % are advertised within minutes") {
+    for_each_seed("seconds for loss", [](uint64_t seed, Duration phase) {
+        const Duration begins = 10min + phase;
+        Bench bench({});
+        bench.probe({[&](Duration time) { return Conditions{.loss_percent = time < begins ? 0.0 : 5.0}; }}, 30min,
+                    seed);
+        return seconds(first_where(bench, [](const Decision& decision) { return decision.loss() > 2; }).time - begins);
+    });
+    for_each_seed("seconds for the rise", [](uint64_t seed, Duration phase) {
+        const Duration begins = 10min + phase;
+        Bench bench({});
+        bench.probe({[&](Duration time) { return Conditions{time < begins ? 20e3 : 23e3, 300, 0, 0s}; }}, 15min, seed);
+        return seconds(first_where(bench, [](const Decision& decision) { return decision.delay() > 22.5e3; }).time -
+                       begins);
     });
 }
 
@@ -144,7 +223,8 @@ TEST_CASE("a death is advertised as soon as liveness says so, and a return after
     });
 }
 
-TEST_CASE("a list that dies every few seconds is held down until it has been up for an interval") {
+TEST_CASE("a list that dies every few seconds stays flagged, with the loss that it has, until it has been up for an "
+          "interval") {
     for_each_seed("advertisements", [](uint64_t seed, Duration phase) {
         const Duration begins = 5min + phase;
         const Duration half = 2s + phase / 10;
@@ -157,10 +237,24 @@ TEST_CASE("a list that dies every few seconds is held down until it has been up 
         bench.probe({flapping}, ends + 5min, seed);
         CHECK(bench.changes.size() > 400);
         CHECK(is_dead(bench.at(begins + 2s)));
-        CHECK(bench.at(ends + 120s) == bench.at(begins + 2s));
-        CHECK(!is_dead(bench.at(ends + 152s)));
+        for (Duration time = begins + 62s; time < ends + 120s; time += 5s) {
+            REQUIRE(bench.at(time).path.round_trip.loss_anomalous);
+            REQUIRE(std::abs(bench.at(time).loss() - 50) < 12);
+        }
+        CHECK(!bench.at(ends + 152s).path.round_trip.loss_anomalous);
+        CHECK(bench.decisions.size() <= 5);
         return advertisements(bench);
     });
+}
+
+TEST_CASE("a flapping list that dies for good is dead again within a window") {
+    Bench bench(test_settings());
+    bench.probe({[](Duration time) {
+                    return Conditions{.loss_percent = time > 5min || (time > 1min && time / 3s % 2 == 0) ? 100.0 : 0.0};
+                }},
+                6min);
+    CHECK(!is_dead(bench.at(5min)));
+    CHECK(is_dead(bench.at(5min + 32s)));
 }
 
 TEST_CASE("a delay that hovers at the bound sets the A bit once, and it clears after an interval below") {
