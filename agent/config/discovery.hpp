@@ -6,7 +6,7 @@
 namespace srpmd::config {
 
 /// A set of sources. A controller is a neighbor with the family sr-policy.
-enum Discover : unsigned { from_frr = 1, from_kernel = 2 };
+enum Discover : unsigned { from_frr = 1, from_kernel = 2, from_frr_links = 4 };
 
 /// Chooses kernel routes, and supplies what they lack to be policies. A list that is empty matches anything.
 struct RouteRule {

@@ -30,6 +30,7 @@ struct Link {
     bgpls::LinkKey key; ///< on an unnumbered link, a local_id of 0 stands for the interface's index
     Address far_end;    ///< where probes go
     std::optional<Address> source;
+    bool exported = false; ///< to FRR's link-params
 
     bgpls::LinkState given; ///< the TLVs that only the operator can know
     Figure<double> max_bandwidth;
@@ -48,6 +49,8 @@ struct Link {
     SharedSettings settings;         ///< its `advertised_metrics` is those of them that are measured
 
     bool operator==(const Link&) const = default;
+    /// False if it is only exported.
+    bool in_bgp() const { return key.remote_asn != 0; }
     bool probed() const {
         return delay_us.automatic || min_max_us.automatic || variation_us.automatic || loss_percent.automatic;
     }

@@ -5,6 +5,7 @@
 #include "agent/daemon/restart.hpp"
 #include "agent/datapath/timestamping.hpp"
 #include "agent/discover/discovery.hpp"
+#include "agent/discover/frr_links.hpp"
 #include "agent/link/links.hpp"
 #include "agent/os/log.hpp"
 #include "agent/os/service.hpp"
@@ -108,6 +109,7 @@ private:
     Speaker speaker_;
     policy::Table table_{loop_, pipeline_, speaker_};
     link::Links links_{loop_, network_, pipeline_, speaker_};
+    discover::FrrLinks frr_links_{loop_, [this](auto links) { links_.set_discovered(std::move(links)); }};
     Restart restart_{loop_, speaker_, prober_, [this] { return is_ready(); }};
     std::unique_ptr<control::MetricsServer> metrics_;
     Timer watchdog_;
@@ -211,7 +213,8 @@ void Daemon::apply(Config next, Acquired acquired) {
         sequence_ = std::move(acquired.sequence);
     speaker_.configure_spf(next.spf_timers, next.offers(bgpls::bgp_ls_spf) ? &*sequence_ : nullptr);
     discovery_.configure(next);
-    links_.replace(std::exchange(next.links, {}));
+    links_.configure(std::exchange(next.links, {}), next.discovery.frr_socket_dir);
+    frr_links_.configure(next);
     table_.replace(policy::configuration_source, std::exchange(next.paths, {}));
     config_ = std::move(next);
 }
@@ -270,7 +273,7 @@ void Daemon::stop(bool for_good) {
         return;
     notify("STOPPING=1");
     restart_.stop(for_good);
-    speaker_.shut_down(for_good, [this] { loop_.stop(); });
+    speaker_.shut_down(for_good, [this] { links_.shut_down([this] { loop_.stop(); }); });
 }
 
 /// Whether the routes are all there, and say all that they will.

@@ -1,7 +1,7 @@
 #include "agent/discover/frr.hpp"
 
-#include "agent/config/parse/document.hpp"
 #include "agent/discover/pathd.hpp"
+#include "agent/host/vtysh.hpp"
 #include "agent/os/log.hpp"
 
 #include <sys/stat.h>
@@ -10,7 +10,6 @@ namespace srpmd::discover {
 namespace {
 
 const Source pathd{Source::frr};
-constexpr Duration vtysh_timeout = 30s;
 
 } // namespace
 
@@ -25,12 +24,9 @@ void Frr::configure(const config::Discovery& settings) {
 }
 
 void Frr::poll() {
-    Child::Command command{{"vtysh", "--vty_socket", socket_dir_, "--daemon", "pathd", "--command",
-                            "show yang operational-data /frr-pathd:pathd with-config pathd", "--command",
-                            "show sr-te policy detail"},
-                           {"VTYSH_HISTFILE=/dev/null"},
-                           vtysh_timeout,
-                           config::max_file_size};
+    Child::Command command = host::vtysh(
+        socket_dir_, {"show yang operational-data /frr-pathd:pathd with-config pathd", "show sr-te policy detail"},
+        "pathd");
     vtysh_.emplace(loop_, std::move(command), [this](Child::Result output) {
         vtysh_.reset();
         take(std::move(output));
@@ -88,9 +84,7 @@ void Frr::publish(std::vector<Found> paths) {
 
 void Frr::fail(const std::string& cause) {
     if (std::exchange(last_error_, cause) != cause)
-        log::warning("cannot read FRR's policies: {}; check that pathd runs, frr-socket-dir, and that this user is in "
-                     "the group frrvty",
-                     cause);
+        log::warning("cannot read FRR's policies: {}; check that pathd runs, {}", cause, host::vtysh_advice);
     catalog_.interrupt(pathd, now());
     digest_.reset();
     timer_.after(interval_);

@@ -16,6 +16,8 @@ public:
     void configure(config::Link next) {
         if (spec_ && spec_->key != next.key)
             withdraw("its descriptors changed");
+        if (!next.exported)
+            end_export();
         // monitor_ reads the former once more.
         const auto former = std::exchange(spec_, std::make_shared<const config::Link>(std::move(next)));
         configuring_ = true;
@@ -41,13 +43,21 @@ public:
             close_window();
         }
         advertise(Reason::config);
+        export_values();
     }
 
     void withdraw(std::string_view reason) {
         if (const auto route = std::exchange(route_, std::nullopt)) {
             monitor_.report_withdrawal(reason);
-            links_.speaker_.withdraw(route->key);
+            if (spec_->in_bgp())
+                links_.speaker_.withdraw(route->key);
+            export_values();
         }
+    }
+
+    void end_export() {
+        if (spec_ && spec_->exported)
+            links_.frr_.set(spec_->interface, {});
     }
 
     bool settle() {
@@ -118,12 +128,19 @@ private:
         if (!route_->key.numbered() && route_->key.local_id == 0)
             route_->key.local_id = ifindex_;
         publish(is_urgent(reason));
+        export_values();
+    }
+
+    void export_values() {
+        if (spec_->exported)
+            links_.frr_.set(spec_->interface, link_params(*spec_, route_ ? route_->state : bgpls::LinkState()));
     }
 
     void publish(bool urgent) {
         bgpls::LinkState state = route_->state;
-        state.provisional = provisional_ = !is_settled();
-        links_.speaker_.advertise(route_->key, state, urgent);
+        state.provisional = provisional_ = spec_->in_bgp() && !is_settled();
+        if (spec_->in_bgp())
+            links_.speaker_.advertise(route_->key, state, urgent);
     }
 
     /// Its first window of probes has ended, and so has that of its counter.
@@ -156,13 +173,30 @@ Links::Links(Loop& loop, host::Network& network, monitor::Pipeline& pipeline, Sp
 
 Links::~Links() = default;
 
-void Links::replace(std::vector<config::Link> links) {
+void Links::configure(std::vector<config::Link> links, std::string frr_socket_dir) {
+    frr_.set_socket_dir(std::move(frr_socket_dir));
+    configured_ = std::move(links);
+    replace();
+}
+
+void Links::set_discovered(std::vector<config::Link> links) {
+    if (std::exchange(discovered_, std::move(links)) != discovered_)
+        replace();
+}
+
+void Links::replace() {
+    std::vector<config::Link> links = configured_;
+    std::ranges::copy_if(discovered_, std::back_inserter(links), [this](const config::Link& link) {
+        return std::ranges::count(configured_, link.interface, &config::Link::interface) == 0;
+    });
     auto former = std::exchange(links_, {});
     for (const config::Link& link : links)
         if (auto kept = former.extract({link.interface, link.far_end}))
             links_.insert(std::move(kept));
-    for (const auto& [name, link] : std::exchange(former, {}))
+    for (const auto& [name, link] : std::exchange(former, {})) {
         link->withdraw("removed");
+        link->end_export();
+    }
 
     for (config::Link& link : links) {
         std::unique_ptr<Link>& own = links_[{link.interface, link.far_end}];
@@ -170,7 +204,7 @@ void Links::replace(std::vector<config::Link> links) {
             own = std::make_unique<Link>(*this);
         own->configure(std::move(link));
     }
-    speaker_.set_node(!links_.empty());
+    speaker_.set_node(std::ranges::any_of(configured_, &config::Link::in_bgp));
     for (const auto& [name, link] : links_)
         link->refresh();
 }

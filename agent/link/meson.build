@@ -1,3 +1,3 @@
-uses = ['config', 'host', 'damping', 'bgp', 'monitor']
+uses = ['os', 'config', 'host', 'damping', 'bgp', 'monitor']
 libraries = []
-sources = ['link_state.cpp', 'links.cpp']
+sources = ['frr_export.cpp', 'link_params.cpp', 'link_state.cpp', 'links.cpp']

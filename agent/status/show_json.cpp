@@ -160,7 +160,10 @@ void write_path(JsonWriter& out, const Status& status, const Selected& selected)
 void write_link(JsonWriter& out, const Status& status, const LinkStatus* each) {
     const config::Link& link = *each->link;
     out.open('{').field("interface", link.interface).field("remote_address", link.far_end.str());
-    out.field("remote_asn", link.key.remote_asn).field("remote_router_id", link.key.remote_router_id.str());
+    if (link.in_bgp())
+        out.field("remote_asn", link.key.remote_asn).field("remote_router_id", link.key.remote_router_id.str());
+    if (link.exported)
+        out.field("export", "frr");
     out.field("carrier", each->route.has_value());
     telemetry::write_bandwidths(out, {.utilized = each->utilized});
     if (each->route) {

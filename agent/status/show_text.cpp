@@ -182,7 +182,10 @@ std::string path_detail(const Status& status, const Selected& selected) {
 std::string link_detail(const Status& status, const LinkStatus& each) {
     const config::Link& link = *each.link;
     Rows facts;
-    add_fact(facts, "far router", fmt::format("{} in AS {}", link.key.remote_router_id.str(), link.key.remote_asn));
+    if (link.in_bgp())
+        add_fact(facts, "far router", fmt::format("{} in AS {}", link.key.remote_router_id.str(), link.key.remote_asn));
+    if (link.exported)
+        add_fact(facts, "exported", link.in_bgp() ? "to FRR" : "to FRR, and not advertised in BGP");
     add_fact(facts, "advertised", each.route ? last_advertised(status, each.last_decision) : "not without a carrier");
     if (const auto& route = each.route)
         add_fact(facts, "advertised bandwidth",

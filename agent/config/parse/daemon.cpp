@@ -36,6 +36,13 @@ auto discovery(T Discovery::* member) {
     return [member](Config& config) -> T& { return config.discovery.*member; };
 }
 
+/// `all` leaves out frr-links, which changes FRR's configuration and so must be asked for by name.
+Type<unsigned> discovery_sources() {
+    const Type<unsigned> set = set_of({{"frr", from_frr}, {"kernel", from_kernel}, {"frr-links", from_frr_links}});
+    return {set.syntax,
+            [set](const Value& value) { return is_word(value, "all") ? from_frr | from_kernel : set.parse(value); }};
+}
+
 auto spf(Duration bgpls::SpfTimers::* member) {
     return [member](Config& config) -> Duration& { return config.spf_timers.*member; };
 }
@@ -221,8 +228,9 @@ const Table<Config>& daemon_table() {
          "the TLVs of round-trip delay, min/max delay, variation and loss"},
         {"enterprise-number", whole(0, UINT32_MAX), "32473", round_trip(&bgpls::RoundTripCodes::enterprise),
          "starts each private-use TLV; the default is for documentation, so set your own"},
-        {"discover", set_of({{"frr", from_frr}, {"kernel", from_kernel}}), "none", discovery(&Discovery::sources),
-         "where to learn policies from, besides neighbors with the family sr-policy"},
+        {"discover", discovery_sources(), "none", discovery(&Discovery::sources),
+         "where to learn policies from, besides neighbors with the family sr-policy; frr-links learns links and "
+         "exports them, and is not part of all"},
         {"discover-hold-time", duration(0s, 24h), "2m", discovery(&Discovery::hold_time),
          "how long the paths of a source that is out of reach are kept"},
         {"frr-socket-dir", path(), "/var/run/frr", discovery(&Discovery::frr_socket_dir),

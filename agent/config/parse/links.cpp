@@ -66,10 +66,12 @@ const Table<Link>& link_table() {
         {"remote-address", one_a_family(address()), described("probe remote-router-id"),
          key(&LinkKey::remote_addresses),
          "the far end's address on it; probes go to the first"},
-        {"remote-asn", asn(), required(), key(&LinkKey::remote_asn),
+        {"remote-asn", asn(), described("required, unless the link is only exported"), key(&LinkKey::remote_asn),
          "the far router's AS"},
-        {"remote-router-id", router_id(), required(), key(&LinkKey::remote_router_id),
+        {"remote-router-id", router_id(), described("required with remote-asn"), key(&LinkKey::remote_router_id),
          "the far router's BGP identifier"},
+        {"export", choice<bool>({{"none", false}, {"frr", true}}), "none", &Link::exported,
+         "frr also sets the measured values in the interface's link-params, for IS-IS and OSPF"},
         {"local-id", whole(1, UINT32_MAX), described("the interface's index"), key(&LinkKey::local_id),
          "unnumbered: our identifier of the link"},
         {"remote-id", whole(0, UINT32_MAX), described("0, for unknown"), key(&LinkKey::remote_id),
@@ -120,6 +122,15 @@ const Table<Link>& link_table() {
     };
     // clang-format on
     return rows;
+}
+
+void check_far_router(const Link& link, const Value& object) {
+    if (!link.exported && !link.in_bgp())
+        object.fail(R"(needs "remote-asn": )" + asn().syntax.allowed);
+    if (link.in_bgp() && !object.find("remote-router-id"))
+        object.fail(R"(needs "remote-router-id": )" + router_id().syntax.allowed);
+    if (link.key.remote_addresses.empty() && !object.find("remote-router-id"))
+        object.fail(R"(needs "remote-address", where its probes go)");
 }
 
 /// Chooses the probes' addresses, and leaves in the key only what goes into the NLRI.
@@ -180,18 +191,24 @@ std::vector<Link> read_links(const std::vector<Value>& objects, const Scope& top
     Scopes scopes;
     std::map<std::pair<std::string, Address>, size_t> by_far_end;
     std::map<std::pair<LinkKey, std::string>, size_t> by_key;
+    std::map<std::string, size_t> exported;
     std::vector<Link> links;
     for (const Value& object : objects) {
         Link link;
         check_keys(object, keys);
         fill(link, object, link_table());
+        check_far_router(link, object);
         complete_addresses(link, object);
         link.settings = settings_of(link, scopes.inside(top, object));
 
+        if (link.exported && !exported.try_emplace(link.interface, links.size()).second)
+            object.at("export").fail(fmt::format("{} is exported too, and FRR keeps one set of link-params for {}",
+                                                 objects[exported[link.interface]].path(), link.interface));
         const bool by_index = !link.key.numbered() && link.key.local_id == 0;
         const size_t twin =
             std::min(by_far_end.try_emplace({link.interface, link.far_end}, links.size()).first->second,
-                     by_key.try_emplace({link.key, by_index ? link.interface : ""}, links.size()).first->second);
+                     by_key.try_emplace({link.key, by_index || !link.in_bgp() ? link.interface : ""}, links.size())
+                         .first->second);
         if (twin != links.size())
             object.fail(fmt::format("repeats {}: they have the same interface and far end, or the same descriptors",
                                     objects[twin].path()));

@@ -5,6 +5,8 @@ from .process import run
 
 
 class Frr:
+    enter = []  # put before each of FRR's programs
+
     def __init__(self, host, *daemons):
         self.host, self.daemons = host, {}
         self.folder = host.lab.path('frr')
@@ -17,16 +19,18 @@ class Frr:
 
     def start(self, name, config=''):
         (self.folder / f'{name}.conf').write_text(config)
+        file = [] if name == 'mgmtd' else ['--config_file', self.folder / f'{name}.conf']
         (self.folder / f'{name}.vty').unlink(missing_ok=True)
         daemon = self.daemons[name] = self.host.start(
-            f'/usr/lib/frr/{name}', '--vty_socket', self.folder, '--vty_port', 0, '--socket', self.folder / 'zserv',
-            '--pid_file', self.folder / f'{name}.pid', '--config_file', self.folder / f'{name}.conf', '--log', 'stdout')
+            *self.enter, f'/usr/lib/frr/{name}', '--vty_socket', self.folder, '--vty_port', 0,
+            '--socket', self.folder / 'zserv', '--pid_file', self.folder / f'{name}.pid',
+            *file, '--log', 'stdout', name=name)
         daemon.wait_for((self.folder / f'{name}.vty').exists, 'its vty socket')
         if name == 'zebra':  # FRR 10 listens for its clients later, and pathd refuses labels until it has connected
             daemon.wait_for(lambda: self.host.run('ss', '-Hlx', 'src', self.folder / 'zserv').stdout, 'its API socket')
 
     def vtysh(self, *commands):
-        return run('vtysh', '--vty_socket', self.folder, '--config_dir', self.folder,
+        return run(*self.enter, 'vtysh', '--vty_socket', self.folder, '--config_dir', self.folder,
                    *(word for command in commands for word in ('-c', command))).stdout
 
     def traffic_eng(self, *commands):

@@ -1,0 +1,97 @@
+#include "agent/link/link_params.hpp"
+
+#include "agent/config/parse/values.hpp"
+
+#include <fmt/core.h>
+
+#include <charconv>
+#include <cmath>
+
+namespace srpmd::link {
+namespace {
+
+// The highest values of RFC 8570 section 4.
+constexpr double max_delay_us = 16'777'215;
+constexpr double max_loss_percent = 50.331642;
+
+double whole_us(double us) {
+    return std::clamp(std::round(us), 1.0, max_delay_us); // 0 would mean "not measured"
+}
+
+Numbers delay_line(const bgpls::Metrics& metrics) {
+    if (!metrics.delay_us)
+        return {};
+    const double average = whole_us(*metrics.delay_us);
+    if (metrics.min_us && metrics.max_us && whole_us(*metrics.min_us) <= average &&
+        average <= whole_us(*metrics.max_us)) // FRR refuses any other order
+        return {average, whole_us(*metrics.min_us), whole_us(*metrics.max_us)};
+    return {average};
+}
+
+Numbers in_octets(std::optional<double> bits) {
+    return bits ? Numbers{std::round(*bits / 8)} : Numbers();
+}
+
+/// FRR prints six digits, and keeps loss in steps of 0.000003 %.
+bool prints_alike(double a, double b) {
+    return std::abs(a - b) <= 1e-5 * std::max(a, b) + 4e-6;
+}
+
+} // namespace
+
+LinkParams link_params(const config::Link& link, const bgpls::LinkState& state) {
+    const unsigned measured = link.settings->advertised_metrics;
+    const bgpls::Metrics& metrics = state.forward;
+    LinkParams params;
+    if ((measured & bgpls::delay) || ((measured & bgpls::min_max_delay) && link.delay_us.given))
+        params["delay"] = delay_line(metrics);
+    if (measured & bgpls::variation)
+        params["delay-variation"] = metrics.variation_us ? Numbers{whole_us(*metrics.variation_us)} : Numbers();
+    if (measured & bgpls::loss)
+        params["packet-loss"] =
+            metrics.loss_percent ? Numbers{std::min(*metrics.loss_percent, max_loss_percent)} : Numbers();
+    if (link.utilized_bandwidth.automatic) {
+        params["use-bw"] = in_octets(state.bandwidths.utilized);
+        if (link.available_bandwidth.automatic)
+            params["ava-bw"] = in_octets(state.bandwidths.available);
+    }
+    return params;
+}
+
+std::map<std::string, LinkParams> parse_link_params(std::string_view running_config) {
+    std::map<std::string, LinkParams> all;
+    std::string interface;
+    bool inside = false;
+    for (const std::string_view line : config::split(running_config, "\n")) {
+        const std::vector<std::string_view> words = config::split(line, " ");
+        if (words.empty())
+            continue;
+        if (words[0] == "interface" && words.size() > 1) {
+            interface = words[1];
+            inside = false;
+        } else if (words[0] == "link-params" || words[0].starts_with("exit")) {
+            inside = words[0] == "link-params";
+        } else if (inside) {
+            Numbers& numbers = all[interface][std::string(words[0])];
+            for (const std::string_view word : words)
+                if (double number = 0; std::from_chars(word.begin(), word.end(), number).ptr == word.end())
+                    numbers.push_back(number);
+        }
+    }
+    return all;
+}
+
+std::vector<std::string> link_params_commands(const std::string& word, const Numbers& running, const Numbers& wanted) {
+    if (std::ranges::equal(running, wanted, prints_alike))
+        return {};
+    std::vector<std::string> commands;
+    if (wanted.size() < running.size()) // a delay alone would keep the former minimum and maximum
+        commands.push_back("no " + word);
+    if (wanted.size() == 3)
+        commands.push_back(fmt::format("{} {:.0f} min {:.0f} max {:.0f}", word, wanted[0], wanted[1], wanted[2]));
+    else if (!wanted.empty())
+        commands.push_back(fmt::format("{} {:.{}f}", word, wanted[0], word == "packet-loss" ? 6 : 0));
+    return commands;
+}
+
+} // namespace srpmd::link

@@ -1,0 +1,55 @@
+// What `export` and frr-links accept, and which lines of FRR's link-params they own.
+#include "agent/link/link_params.hpp"
+#include "agent/link/link_state.hpp"
+#include "tests/unit/config/support.hpp"
+
+namespace srpmd::config {
+namespace {
+
+using link::LinkParams;
+using Commands = std::vector<std::string>;
+
+const std::string exported = "--link interface=eth1,remote-address=192.0.2.2,export=frr";
+
+LinkParams params_with(const std::string& keys, const link::Findings& found) {
+    const Link link = loaded("{}", exported + keys).links.at(0);
+    return link::link_params(link, link::link_state(link, found));
+}
+
+} // namespace
+
+TEST_CASE("export: a link needs its far router only for BGP") {
+    CHECK(!loaded("{}", exported).links.at(0).in_bgp());
+    CHECK(said("{}", "--link interface=eth1,remote-address=192.0.2.2") == has(R"(needs "remote-asn")"));
+    CHECK(said("{}", exported + ",remote-asn=2") == has(R"(needs "remote-router-id")"));
+    CHECK(said("{}", "--link interface=eth1,export=frr") == has(R"(needs "remote-address")"));
+    CHECK(said("{}", exported + " --link interface=eth1,remote-address=192.0.2.3,export=frr") ==
+          has("one set of link-params for eth1"));
+}
+
+TEST_CASE("export: `discover all` does not begin to change FRR") {
+    CHECK(loaded("{}", "--discover all").discovery.sources == (from_frr | from_kernel));
+    CHECK(loaded("{}", "--discover frr-links").discovery.sources == from_frr_links);
+}
+
+TEST_CASE("export: only measured lines are owned, in FRR's units and ranges") {
+    const link::Findings found{8e9, 8e6, {5.4, 4, 6, 0, 100}};
+    CHECK((params_with("", found) == LinkParams{{"delay", {5, 4, 6}},
+                                                {"delay-variation", {1}},
+                                                {"packet-loss", {50.331642}},
+                                                {"use-bw", {1e6}},
+                                                {"ava-bw", {999e6}}}));
+    CHECK((params_with(",min-max-delay=off,variation=1ms,loss=off,utilized-bandwidth=off", found) ==
+           LinkParams{{"delay", {5}}}));
+    CHECK((params_with(",advertise=loss,available-bandwidth=1Gbps", {}) ==
+           LinkParams{{"packet-loss", {}}, {"use-bw", {}}}));
+}
+
+TEST_CASE("export: a line is sent only if FRR has another") {
+    CHECK(link::link_params_commands("ava-bw", {1.23457e+08}, {123456789}).empty());
+    CHECK((link::link_params_commands("packet-loss", {}, {0}) == Commands{"packet-loss 0.000000"}));
+    CHECK((link::link_params_commands("delay", {5, 4, 6}, {9}) == Commands{"no delay", "delay 9"}));
+    CHECK((link::link_params_commands("use-bw", {1}, {}) == Commands{"no use-bw"}));
+}
+
+} // namespace srpmd::config
