@@ -126,6 +126,7 @@ TEST_CASE_FIXTURE(Network, "diagnosis: Port Unreachable is no-reflector for as l
 TEST_CASE_FIXTURE(Network, "diagnosis: the lists of one endpoint share its probes") {
     break_at(sids[1]);
     std::vector<List*> lists;
+    lists.reserve(100);
     for (int i = 0; i < 100; ++i)
         lists.push_back(&fall_silent({sids[0], sids[1], ip("2001:db8:4::" + std::to_string(i))}));
     run_for(1s);
