@@ -2,6 +2,7 @@
 
 #include "bgpls/metric_tlvs.hpp"
 #include "bgpls/neighbor.hpp"
+#include "bgpls/received_codes.hpp"
 #include "bgpls/received_link.hpp"
 
 #include <fmt/core.h>
@@ -44,7 +45,7 @@ Result read_path_key(const Tlv& tlv, std::optional<PathKey>& key) {
 }
 
 Result read_nlri(const Tlv& framed, ReceivedNlri& nlri) {
-    if (framed.type != nlri_type::node && framed.type != nlri_type::link && framed.type != nlri_type::candidate_path)
+    if (framed.type < nlri_type::node || framed.type > nlri_type::srv6_sid)
         return {};
     Reader in(framed.value);
     nlri.protocol = in.u8();
@@ -122,16 +123,17 @@ Result read_list(const Tlv& outer, const RoundTripCodes& codes, ReceivedList& li
     });
 }
 
-/// RFC 9857 sections 5.1 and 5.2.
+/// RFC 9857 sections 5.1 and 5.2. A SID of zero stands for none.
 Result read_binding_sid(const Tlv& tlv, Segments& binding) {
     Reader in(tlv.value);
     const bool srv6 = in.u16() & binding_flag::srv6 || tlv.type == tlv::srv6_binding_sid;
     if (srv6 ? tlv.value.size() < 36 : tlv.value.size() != 12)
         return bad_length(tlv, srv6 ? "at least 36" : "12");
-    if (srv6)
-        binding.sids.push_back(*Address::from(in.skip(2).take(16)));
-    else
-        binding.labels.push_back(in.skip(2).u32() >> 12);
+    const View sid = in.skip(2).take(srv6 ? 16 : 4);
+    if (const Label label = Reader(sid).u32() >> 12; !srv6 && label != 0)
+        binding.labels.push_back(label);
+    else if (srv6 && !Address::from(sid)->is_unspecified())
+        binding.sids.push_back(*Address::from(sid));
     return {};
 }
 

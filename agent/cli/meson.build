@@ -6,3 +6,5 @@ sources = ['client.cpp', 'collect/collect.cpp', 'collect/rib.cpp', 'common.cpp',
   'probing.cpp', 'reload.cpp', 'replay/recording.cpp', 'replay/replay.cpp', 'replay/replayer.cpp', 'replay/samples.cpp',
   'schema.cpp', 'show.cpp',
   'trace.cpp', 'trace_report.cpp', 'watch.cpp']
+sources += ['decode/frames.cpp', 'decode/link_state_details.cpp', 'decode/message_details.cpp',
+  'decode/reassembly.cpp', 'decode/stamp_packets.cpp', 'decode/tunnel_details.cpp']

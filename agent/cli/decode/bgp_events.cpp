@@ -1,6 +1,7 @@
 #include "agent/cli/decode/bgp_events.hpp"
 
-#include "bgpls/received.hpp"
+#include "agent/cli/decode/bgp_details.hpp"
+#include "bgpls/received_codes.hpp"
 #include "bgpls/sr_policy.hpp"
 
 #include <fmt/format.h>
@@ -46,7 +47,7 @@ void add_tlvs(Json& object, const Performance& performance, const std::vector<Tl
     add_metrics(object, "round_trip", performance.round_trip);
     add_metrics(object, "forward", performance.forward);
     for (const Tlv& tlv : unknown)
-        object["unknown_tlvs"].push_back({{"type", tlv.type}, {"value", to_hex(tlv.value)}});
+        add_raw(object, "unknown_tlvs", tlv.type, tlv.value);
 }
 
 std::string origin_name(Origin origin) {
@@ -114,14 +115,16 @@ Json route_event(const char* name, const ReceivedNlri& nlri) {
     Json event{{"event", name}, {"safi", nlri.safi}, {"type", nlri.type}, {"nlri", to_hex(nlri.whole)}};
     const bool is_link = nlri.type == nlri_type::link;
     const bool is_path = nlri.type == nlri_type::candidate_path && nlri.path;
-    if (!is_path && !is_link && nlri.type != nlri_type::node)
+    if (nlri.type < nlri_type::node || nlri.type > nlri_type::srv6_sid)
         return event;
-    event["type"] = is_path ? "candidate-path" : is_link ? "link" : "node";
+    if (is_path || is_link || nlri.type == nlri_type::node)
+        event["type"] = is_path ? "candidate-path" : is_link ? "link" : "node";
     event["protocol_id"] = nlri.protocol;
     event["instance_id"] = nlri.instance_id;
     event[is_path ? "headend" : "local_node"] = node_json(nlri.local);
     if (is_link)
         add_link_key(event, nlri);
+    add_key_details(event, nlri);
     if (!is_path)
         return event;
     event["color"] = nlri.path->color;
@@ -185,32 +188,13 @@ void add_attribute(Json& event, const ReceivedAttribute& attribute) {
         event["segment_lists"].push_back(list_json(list));
 }
 
-void add_path_attributes(Json& event, const Update& update) {
-    for (const auto& [type, value] : update.attributes) {
-        Reader in(value);
-        if (type == path_attribute::local_pref && value.size() == 4)
-            event["local_preference"] = in.u32();
-        while (type == path_attribute::communities && in.remaining() >= 4) {
-            const uint32_t community = in.u32();
-            event["communities"].push_back(fmt::format("{}:{}", community >> 16, community & UINT16_MAX));
-        }
-        while (type == path_attribute::large_communities && in.remaining() >= 12)
-            event["communities"].push_back(fmt::to_string(fmt::join(std::array{in.u32(), in.u32(), in.u32()}, ":")));
-    }
-}
-
 Json sr_policy_event(const char* name, const SrPolicyNlri& nlri) {
     return {{"event", name},       {"safi", safi::sr_policy},         {"type", "sr-policy"},
             {"color", nlri.color}, {"endpoint", nlri.endpoint.str()}, {"distinguisher", nlri.distinguisher}};
 }
 
-void add_signaled(Json& event, const SrPolicyRoutes& routes) {
+void add_signaled(Json& event, const Update& update, const SrPolicyRoutes& routes) {
     const SignaledPath& path = routes.path;
-    for (const auto& [key, name] : {std::pair{"policy", path.policy_name}, {"candidate_path", path.name}})
-        if (!name.empty())
-            event[key] = name;
-    event["preference"] = path.preference;
-    event["priority"] = path.priority;
     add_binding_sid(event, path.binding_sid);
     if (path.drops_upon_invalid)
         event["drop_upon_invalid"] = true;
@@ -218,10 +202,12 @@ void add_signaled(Json& event, const SrPolicyRoutes& routes) {
     event["route_targets"] = segments_json({routes.provenance.route_targets});
     add(event, "unsupported_sub_tlv", path.unsupported);
     for (const SignaledList& list : path.lists) {
-        Json object{{"weight", list.weight}, {"segments", segments_json(list.segments)}};
+        Json object = Json::object();
         add(object, "unsupported_sub_tlv", list.unsupported);
         event["segment_lists"].push_back(object);
     }
+    add_tunnel(event, update);
+    add_path_attributes(event, update);
 }
 
 /// The size of AS numbers is the session's, which a lone message does not tell.
@@ -250,18 +236,24 @@ Events update_events(const Message& message, const RoundTripCodes& codes) {
         events.push_back(route_event("withdraw", nlri));
     for (const ReceivedNlri& nlri : routes->announced) {
         Json& event = events.emplace_back(route_event("announce", nlri));
-        add(event, "next_hop", update->announced->next_hop);
         add_path_attributes(event, *update);
         add_attribute(event, routes->attribute);
+        add_link_state_details(event, *update, routes->attribute);
     }
     for (const SrPolicyNlri& nlri : policies->withdrawn)
         events.push_back(sr_policy_event("withdraw", nlri));
     for (const SrPolicyNlri& nlri : policies->announced)
-        add_signaled(events.emplace_back(sr_policy_event("announce", nlri)), *policies);
-    return events.empty() ? one({{"event", "update"}}) : events;
+        add_signaled(events.emplace_back(sr_policy_event("announce", nlri)), *update, *policies);
+    Json others{{"event", "update"}};
+    add_other_routes(others, message, *update);
+    if (others.size() > 1 || events.empty()) {
+        add_path_attributes(others, *update);
+        events.push_back(std::move(others));
+    }
+    return events;
 }
 
-Events open_events(const Open& open) {
+Events open_events(const Message& message, const Open& open) {
     Json families = Json::array();
     for (const AfiSafi& family : open.families)
         families.push_back({{"afi", family.afi}, {"safi", family.safi}});
@@ -279,6 +271,24 @@ Events open_events(const Open& open) {
         for (const auto& [family, forwarding] : restart->families)
             offer["families"].push_back({{"afi", family.afi}, {"safi", family.safi}, {"forwarding", forwarding}});
     }
+    add_other_capabilities(event, message);
+    return one(event);
+}
+
+Events notification_events(const Message& message) {
+    Json event{{"event", "notification"}, {"code", message.body[0]}, {"subcode", message.body[1]}};
+    if (message.body.size() > 2)
+        event["data"] = to_hex(message.body.subspan(2));
+    event["reason"] = describe(decode_notification(message));
+    return one(event);
+}
+
+Events refresh_events(const Message& message) {
+    Json event{{"event", "route-refresh"}, {"afi", Reader(message.body).u16()}, {"safi", message.body[3]}};
+    if (message.body[2] != 0) // RFC 7313 section 3.2
+        event["subtype"] = message.body[2];
+    if (message.body.size() > 4)
+        event["data"] = to_hex(message.body.subspan(4));
     return one(event);
 }
 
@@ -292,14 +302,10 @@ BgpEvent withdrawal_of(uint8_t safi, View nlri) {
 Events events_of(const Message& message, const RoundTripCodes& codes) {
     switch (message.type) {
     case MessageType::update: return update_events(message, codes);
-    case MessageType::open: return decode_open(message).and_then(open_events);
-    case MessageType::notification:
-        return one({{"event", "notification"},
-                    {"code", message.body[0]},
-                    {"subcode", message.body[1]},
-                    {"reason", describe(decode_notification(message))}});
-    case MessageType::route_refresh:
-        return one({{"event", "route-refresh"}, {"afi", Reader(message.body).u16()}, {"safi", message.body[3]}});
+    case MessageType::open:
+        return decode_open(message).and_then([&](const Open& open) { return open_events(message, open); });
+    case MessageType::notification: return notification_events(message);
+    case MessageType::route_refresh: return refresh_events(message);
     case MessageType::keepalive: break;
     }
     return one({{"event", "keepalive"}});

@@ -2,6 +2,7 @@
 #include "agent/cli/decode/bgp_events.hpp"
 #include "agent/os/log.hpp"
 #include "agent/status/table.hpp"
+#include "bgpls/received_codes.hpp"
 
 #include <fmt/format.h>
 #include <nlohmann/json.hpp>
@@ -12,7 +13,29 @@ namespace {
 using Json = BgpEvent;
 
 std::string plain(const Json& value) {
-    return value.is_string() ? value.get<std::string>() : value.dump();
+    if (value.is_object() && value.size() == 2 && value.contains("type") && value.contains("value"))
+        return value["type"].dump() + "=" + value["value"].get<std::string>();
+    return value.is_string() ? value.get<std::string>() : value.dump(-1, ' ', false, Json::error_handler_t::replace);
+}
+
+/// The name of a field in words, and its value or values.
+status::Row field_cells(const std::string& key, const Json& field) {
+    const bool is_bandwidth = key.ends_with("_bps");
+    std::string name = is_bandwidth ? key.substr(0, key.size() - 3) + "bandwidth" : key;
+    std::ranges::replace(name, '_', ' ');
+    std::vector<std::string> values;
+    for (const Json& value : field.is_array() ? field : Json::array({field}))
+        values.push_back(is_bandwidth ? status::format_bandwidth(value.get<double>()) : plain(value));
+    return {name, log::printable(fmt::to_string(fmt::join(values, " ")))};
+}
+
+/// "name value" for each of these fields that the object has.
+std::vector<std::string> phrases(const Json& object, std::initializer_list<const char*> keys) {
+    std::vector<std::string> found;
+    for (const char* key : keys)
+        if (object.contains(key) && !object[key].empty())
+            found.push_back(fmt::to_string(fmt::join(field_cells(key, object[key]), " ")));
+    return found;
 }
 
 std::string text(const Json& object, const char* key) {
@@ -66,22 +89,27 @@ void add_rows(std::vector<status::Row>& rows, const Json& subject, const std::st
         note(fmt::format("metric type {}: {}", text(metric, "type"), text(metric, "value")));
     for (const Json& tlv : elements(subject, "unknown_tlvs"))
         note(fmt::format("TLV {}: {}", text(tlv, "type"), text(tlv, "value")));
+    for (const std::string& phrase :
+         phrases(subject, {"repeated_tlvs", "segment_tlvs", "algorithm", "explicit_null_policy", "other_attributes"}))
+        note(phrase);
 }
 
-/// What a node's or a link's attribute holds, a row for each field.
+/// Whether the field is no row of attribute_table(): another row shows it, or it says nothing.
+bool is_implied(const Json& event, const std::string& key) {
+    return key == "forward" || event.contains(key + "s") || (key == "bgp_origin" && event[key] == "igp") ||
+           (key == "as_path" && event[key].empty());
+}
+
+/// What the attributes of a route other than a policy's hold, a row for each field.
 std::string attribute_table(const Json& event) {
     std::vector<status::Row> rows;
     bool in_attribute = false;
     for (const auto& field : event.items()) {
-        if (!std::exchange(in_attribute, in_attribute || field.key() == "next_hop") || field.key() == "forward")
-            continue;
-        const bool is_bandwidth = field.key().ends_with("_bps");
-        std::string name = is_bandwidth ? field.key().substr(0, field.key().size() - 3) + "bandwidth" : field.key();
-        std::ranges::replace(name, '_', ' ');
-        std::vector<std::string> values;
-        for (const Json& value : field.value().is_array() ? field.value() : Json::array({field.value()}))
-            values.push_back(is_bandwidth ? status::format_bandwidth(value.get<double>()) : plain(value));
-        rows.push_back({"", name, fmt::to_string(fmt::join(values, " "))});
+        in_attribute = in_attribute || field.key() == "bgp_origin";
+        if (std::exchange(in_attribute, in_attribute || field.key() == "next_hop") && !is_implied(event, field.key())) {
+            const status::Row cells = field_cells(field.key(), field.value());
+            rows.push_back({"", cells[0], cells[1]});
+        }
     }
     if (event.contains("forward")) {
         const status::Row cells = metric_cells(event["forward"], "");
@@ -89,28 +117,52 @@ std::string attribute_table(const Json& event) {
             if (const std::string& cell = cells[column++]; cell != "-")
                 rows.push_back({"", name, cell});
     }
-    return status::format_table(rows);
+    return rows.empty() ? "" : status::format_table(rows);
 }
 
 std::string route_table(const Json& event) {
-    if (event.contains("local_node") && event.contains("next_hop"))
+    if (!event.contains("color"))
         return attribute_table(event);
     std::vector<status::Row> rows{
         {"", "", "WEIGHT", "DIRECTION", "DELAY", "MIN", "MAX", "VARIATION", "LOSS", "SEGMENTS"}};
-    add_rows(rows, event, event.contains("color") ? "path" : "route");
+    add_rows(rows, event, "path");
     size_t position = 0;
     for (const Json& list : elements(event, "segment_lists"))
         add_rows(rows, list, fmt::format("list {}", list.value("id", ++position)));
     return status::format_table(rows);
 }
 
+std::string type_name(const Json& type) {
+    if (type == bgpls::nlri_type::ipv4_prefix || type == bgpls::nlri_type::ipv6_prefix)
+        return "prefix";
+    if (type == bgpls::nlri_type::srv6_sid)
+        return "srv6-sid";
+    return type.is_string() ? plain(type) : "NLRI type " + plain(type);
+}
+
+/// The descriptors that tell apart routes whose headings would be the same.
+std::string other_descriptors(const Json& event) {
+    std::string words;
+    for (const char* node : {"headend", "local_node", "remote_node"})
+        for (const std::string& phrase : phrases(event.value(node, Json::object()), {"unknown_tlvs", "repeated_tlvs"}))
+            words += fmt::format(", {} {}", node, phrase);
+    for (const std::string& phrase :
+         phrases(event, {"mt_id", "ospf_route_type", "unknown_descriptors", "repeated_descriptors"}))
+        words += ", " + phrase;
+    return words;
+}
+
 std::string topology_heading(const Json& event) {
     const auto node = [&](const char* key) {
         const Json& ids = event[key];
-        return fmt::format("{} AS {}", text(ids, ids.contains("router_id") ? "router_id" : "igp_router_id"),
-                           text(ids, "asn"));
+        return text(ids, ids.contains("router_id") ? "router_id" : "igp_router_id") +
+               (ids.contains("asn") ? " AS " + text(ids, "asn") : "");
     };
-    std::string heading = fmt::format(" SAFI {} {} {}", text(event, "safi"), text(event, "type"), node("local_node"));
+    std::string heading = fmt::format(" SAFI {} {} ", text(event, "safi"), type_name(event["type"]));
+    for (const char* key : {"prefix", "sid"})
+        if (event.contains(key))
+            heading += text(event, key) + " of ";
+    heading += node("local_node");
     if (event.contains("remote_node"))
         heading += " to " + node("remote_node");
     for (const auto& [local, remote] :
@@ -166,7 +218,8 @@ std::string fields(const Json& event) {
 std::string format_event(const BgpEvent& event, bool json) {
     if (json) // a name from the wire need not be UTF-8
         return event.dump(-1, ' ', false, Json::error_handler_t::replace) + '\n';
-    std::string heading = text(event, "event") + (event.contains("type") ? route_heading(event) : fields(event));
+    std::string heading = text(event, "event") +
+                          (event.contains("type") ? route_heading(event) + other_descriptors(event) : fields(event));
     if (event.contains("peer"))
         heading = fmt::format("{} {} {}", text(event, "time").substr(11, 8), text(event, "peer"), heading);
     return log::printable(heading) + '\n' + (event["event"] == "announce" ? route_table(event) : "");

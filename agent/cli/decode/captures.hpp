@@ -1,14 +1,22 @@
-// The STAMP and TWAMP Light packets in a capture file.
+// The BGP sessions, and the STAMP and TWAMP Light packets, in a capture file.
 #pragma once
 
+#include "bgpls/metrics.hpp"
 #include "wire/bytes.hpp"
 
 namespace srpmd::cli {
 
 /// Whether the file starts as pcap or pcapng does.
-bool is_capture(std::string_view contents);
+bool is_capture(std::string_view start);
 
-/// Prints a line for each UDP datagram to or from `port`. Throws BadInput.
-void print_capture(std::string contents, uint16_t port, bool json);
+struct CaptureOptions {
+    uint16_t reflector_port = 0;
+    bgpls::RoundTripCodes codes;
+    bool json = false;
+};
+
+/// Prints each BGP message and test packet of the capture in `fd`, from which `start` has been read already.
+/// Throws BadInput, after it has printed all that can be read.
+void print_capture(std::string_view start, int fd, const CaptureOptions& options);
 
 } // namespace srpmd::cli

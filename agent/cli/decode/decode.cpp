@@ -1,4 +1,4 @@
-// srpmctl decode: prints BGP messages given in hex.
+// srpmctl decode: prints BGP messages given in hex, or what a capture holds.
 #include "agent/cli/commands.hpp"
 #include "agent/cli/common.hpp"
 #include "agent/cli/decode/bgp_events.hpp"
@@ -14,26 +14,32 @@ namespace {
 
 constexpr size_t max_input = 64 << 20;
 
-std::string read_all(int fd, const std::string& name) {
+/// Reads to the end, or only as far as shows that the input is a capture.
+std::string read_unless_capture(int fd, const std::string& name) {
     std::string text;
     std::array<char, 65536> buffer{};
     while (const ssize_t size = read(fd, buffer.data(), buffer.size())) {
         if (size < 0)
             throw BadInput(fmt::format("{}: {}", name, error_text(errno)));
         text.append(buffer.data(), size);
+        if (is_capture(text))
+            break;
         if (text.size() > max_input)
             throw BadInput(fmt::format("{}: more than {} MiB", name, max_input >> 20));
     }
     return text;
 }
 
-/// The operands are hex, unless there is only one and it names a file.
-std::string input_text(const Words& operands) {
-    if (operands.empty() || operands == Words{"-"})
-        return read_all(STDIN_FILENO, "standard input");
+/// The operands are hex, unless there is only one and it names a file, which is then left open in `file`.
+std::string input_text(const Words& operands, Fd& file) {
+    if (operands.empty() || operands == Words{"-"}) {
+        file = Fd(fcntl(STDIN_FILENO, F_DUPFD_CLOEXEC, 0));
+        return read_unless_capture(STDIN_FILENO, "standard input");
+    }
     if (operands.size() == 1) {
-        if (const Fd file(open(operands[0].c_str(), O_RDONLY | O_CLOEXEC)); file)
-            return read_all(file.get(), operands[0]);
+        file = Fd(open(operands[0].c_str(), O_RDONLY | O_CLOEXEC));
+        if (file)
+            return read_unless_capture(file.get(), operands[0]);
         if (operands[0].find_first_of("/.") != std::string::npos)
             throw BadInput(fmt::format("{}: {}", operands[0], error_text(errno)));
     }
@@ -70,19 +76,19 @@ int decode(const Words& words) {
         with_decoding_flags({{"reflector-port", "PORT", "where the test packets of a capture go (862)"}});
     const Arguments arguments = parse_arguments(words, flags, SIZE_MAX);
     if (arguments.has("help")) {
-        fmt::print(
-            "Usage: srpmctl decode [flags] [HEX | FILE]\n\n"
-            "Prints BGP messages given in hex, headers included, or the STAMP packets in a pcap or pcapng file.\n"
-            "With no argument it reads standard input.\n\n{}",
-            describe_flags(flags));
+        fmt::print("Usage: srpmctl decode [flags] [HEX | FILE]\n\n"
+                   "Prints BGP messages given in hex, headers included, or the BGP sessions and STAMP packets\n"
+                   "in a pcap or pcapng file. With no argument it reads standard input.\n\n{}",
+                   describe_flags(flags));
         return 0;
     }
     const bgpls::RoundTripCodes codes = round_trip_codes(arguments);
     const bool json = wants_json(arguments);
-    std::string text = input_text(arguments.operands);
+    Fd file;
+    const std::string text = input_text(arguments.operands, file);
     if (is_capture(text)) {
-        print_capture(std::move(text),
-                      whole_number("reflector-port", arguments.get("reflector-port", "862"), 1, UINT16_MAX), json);
+        const uint32_t port = whole_number("reflector-port", arguments.get("reflector-port", "862"), 1, UINT16_MAX);
+        print_capture(text, file.get(), {.reflector_port = static_cast<uint16_t>(port), .codes = codes, .json = json});
         return 0;
     }
     const Bytes input = parse_hex(text);
