@@ -2,6 +2,7 @@
 import base64
 import ipaddress
 import json
+from unittest.mock import ANY
 
 import pytest
 
@@ -195,7 +196,9 @@ def test_only_a_neighbor_with_the_family_is_heard(net):
     ('mpls', {'color': 100, 'endpoint': '10.0.0.1', 'preference': 100, 'binding_sid': 24000,
               'segment_lists': [{'weight': 1, 'segments': [16001]}]}),
     ('srv6', {'color': 200, 'endpoint': '10.0.0.2', 'preference': 200, 'policy': 'my-policy',
-              'candidate_path': 'primary', 'segment_lists': [{'weight': 2, 'segments': ['fc00::1']}]})])
+              'candidate_path': 'primary',
+              'segment_lists': [{'weight': 2, 'segments': ['fc00::1'],
+                                 'segment_tlvs': [{'type': 13, 'value': ANY}]}]})])
 def test_policies_of_another_implementation_decode(public_data, name, expected):
     file = public_data / f'vectors/sr-policy-{name}.hex'
     assert json.loads(run(SRPMCTL, 'decode', '--json', file).stdout).items() >= expected.items()

@@ -106,8 +106,11 @@ std::string attribute_table(const Json& event) {
     bool in_attribute = false;
     for (const auto& field : event.items()) {
         in_attribute = in_attribute || field.key() == "bgp_origin";
-        if (std::exchange(in_attribute, in_attribute || field.key() == "next_hop") && !is_implied(event, field.key())) {
-            const status::Row cells = field_cells(field.key(), field.value());
+        if (!std::exchange(in_attribute, in_attribute || field.key() == "next_hop") || is_implied(event, field.key()))
+            continue;
+        const bool of_tlvs = field.value().is_array() && field.key().ends_with("_tlvs"); // too long to share a row
+        for (const Json& value : of_tlvs ? field.value() : Json::array({field.value()})) {
+            const status::Row cells = field_cells(field.key(), value);
             rows.push_back({"", cells[0], cells[1]});
         }
     }

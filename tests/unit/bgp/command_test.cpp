@@ -28,7 +28,8 @@ TEST_CASE("srpmctl: a route as a table and as JSON, with a name that is not safe
     const auto json = cli::BgpEvent::parse(cli::format_event(event, true));
     CHECK(json["round_trip"].dump() == R"({"avg_us":20300,"anomalous":["delay"]})");
     CHECK(json["segment_lists"].dump() ==
-          R"([{"id":1,"weight":1,"flags":63488,"valid":true,"segments":["2001:db8:2::1"]}])");
+          R"([{"id":1,"weight":1,"flags":63488,"valid":true,"segments":["2001:db8:2::1"],)"
+          R"("segment_details":[{"type":2,"flags":61440}]}])");
     CHECK_FALSE(json.contains("forward"));
 }
 
