@@ -16,12 +16,14 @@ std::optional<Request> parse_request(std::string_view header) {
     if (error || !parser.is_header_done())
         return std::nullopt;
     const auto target = parser.get().target();
-    return Request{std::string(parser.get().method_string()), std::string(target.substr(0, target.find('?')))};
+    const size_t mark = target.find('?');
+    return Request{std::string(parser.get().method_string()), std::string(target.substr(0, mark)),
+                   mark == target.npos ? std::string() : std::string(target.substr(mark + 1))};
 }
 
 std::string response_header(std::string_view status, size_t length, std::string_view content_type) {
     return fmt::format("HTTP/1.1 {}\r\nAllow: GET, HEAD\r\nContent-Type: {}\r\nContent-Length: {}\r\n"
-                       "Connection: close\r\n\r\n",
+                       "X-Content-Type-Options: nosniff\r\nConnection: close\r\n\r\n",
                        status, content_type, length);
 }
 

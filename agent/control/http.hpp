@@ -1,4 +1,4 @@
-// As much of HTTP as a scrape needs. It hides Boost.Beast from every other file.
+// As much of HTTP as a scrape or a browser needs. It hides Boost.Beast from every other file.
 #pragma once
 
 #include <optional>
@@ -8,7 +8,8 @@ namespace srpmd::control::http {
 
 struct Request {
     std::string method;
-    std::string path; ///< without the query
+    std::string path;  ///< without the query
+    std::string query; ///< without the question mark
 };
 
 /// `header` ends with its empty line. Nothing if it is malformed.

@@ -1,7 +1,7 @@
 // The daemon's two ways to be asked: the control socket, and the Prometheus endpoint.
 #pragma once
 
-#include "agent/os/loop.hpp"
+#include "agent/control/http_server.hpp"
 #include "agent/status/status.hpp"
 
 namespace srpmd::control {
@@ -12,8 +12,6 @@ struct Handlers {
     /// Calls back with an empty error if the new configuration was applied.
     std::function<void(std::function<void(const std::string& error)>)> reload;
 };
-
-class RequestServer;
 
 class ControlServer {
 public:
@@ -27,17 +25,10 @@ private:
     std::unique_ptr<RequestServer> server_;
 };
 
-class MetricsServer {
+class MetricsServer : public HttpServer {
 public:
     /// Throws Failure.
     MetricsServer(Loop& loop, const std::string& host_port, Handlers handlers);
-    ~MetricsServer();
-
-    uint16_t port() const { return port_; }
-
-private:
-    uint16_t port_ = 0;
-    std::unique_ptr<RequestServer> server_;
 };
 
 } // namespace srpmd::control
