@@ -1,7 +1,8 @@
-// srpmctl collect: a BGP-LS receiver that prints what it hears.
+// srpmctl collect: a BGP-LS receiver that prints what it hears, and can serve its table over HTTP.
 #include "agent/bgp/connection.hpp"
 #include "agent/bgp/tcp.hpp"
 #include "agent/cli/collect/rib.hpp"
+#include "agent/cli/collect/site.hpp"
 #include "agent/cli/commands.hpp"
 #include "agent/cli/common.hpp"
 #include "agent/cli/decode/bgp_events.hpp"
@@ -26,6 +27,9 @@ struct Options {
     std::optional<Duration> lifetime;
     bgpls::RoundTripCodes codes;
     bool json = false;
+    std::string http;
+    std::vector<Prefix> allowed; ///< empty allows every speaker
+    size_t max_routes = 100'000;
 };
 
 /// ADDRESS, ADDRESS:PORT or [ADDRESS]:PORT.
@@ -64,6 +68,15 @@ Options parse_options(const Arguments& arguments) {
         options.session.asn = config::from_flag("asn", [&] { return config::parse_asn(arguments.get("asn")); });
     if (arguments.has("seconds"))
         options.lifetime = parse_seconds(arguments.get("seconds"));
+    if (arguments.has("http")) {
+        options.http = arguments.get("http");
+        config::from_flag("http", [&] { return config::parse_host_port(options.http); });
+    }
+    if (arguments.has("allow"))
+        for (const std::string& text : arguments.flags.at("allow"))
+            options.allowed.push_back(config::from_flag("allow", [&] { return config::parse_prefix(text); }));
+    if (arguments.has("max-routes"))
+        options.max_routes = whole_number("max-routes", arguments.get("max-routes"), 1, UINT32_MAX);
 
     const uint32_t hold_time = whole_number("hold-time", arguments.get("hold-time", "90"), 0, UINT16_MAX);
     if (hold_time == 1 || hold_time == 2)
@@ -92,6 +105,10 @@ public:
         const bool has_ipv6 = static_cast<bool>(open_socket(AF_INET6, SOCK_STREAM));
         if (!options.address && has_ipv6)
             listen(Address::any(true));
+        if (!options.http.empty()) {
+            http_.emplace(loop, "--http", options.http, collector_site([this] { return snapshot(); }));
+            log::info("serving http://{}/", options.http);
+        }
         log::info("listening on {} port {}", options.address ? options.address->str() : "*", options_.port);
     }
 
@@ -115,8 +132,35 @@ private:
     };
     using Place = std::list<Source>::iterator;
 
+    bool allows(const Address& peer) const {
+        return options_.allowed.empty() ||
+               std::ranges::any_of(options_.allowed, [&](const Prefix& prefix) { return prefix.contains(peer); });
+    }
+
+    size_t route_count() const {
+        size_t count = 0;
+        for (const auto& [speaker, rib] : ribs_)
+            count += rib.routes().size();
+        return count;
+    }
+
+    RouteTable snapshot() const {
+        RouteTable table{.max_routes = options_.max_routes, .refused = refused_, .over_limit = over_limit_};
+        for (const Source& source : sources_)
+            if (source.established)
+                table.speakers.push_back(source.speaker());
+        for (const auto& [speaker, rib] : ribs_)
+            for (const auto& [key, entry] : rib.routes())
+                table.rows.push_back({speaker, entry.stale, entry.route});
+        return table;
+    }
+
     void listen(const Address& address) {
         const auto accepted = [this](Fd socket, const Address& peer) {
+            if (!allows(peer)) {
+                ++refused_;
+                return log::warning("refused a connection from {}, which no --allow covers", peer.str());
+            }
             const auto source = sources_.insert(sources_.end(), {peer});
             source->connection =
                 &connections_.open(std::move(socket), options_.session,
@@ -130,7 +174,7 @@ private:
 
     void handle(Place source, const Session::Event& event) {
         if (const auto* updated = std::get_if<Session::Updated>(&event)) {
-            print_update(*source, updated->message);
+            take_update(source, updated->message);
         } else if (std::holds_alternative<Session::Established>(event)) {
             begin(*source);
         } else if (const auto* closed = std::get_if<Session::Closed>(&event)) {
@@ -187,18 +231,33 @@ private:
         timer_.at(next);
     }
 
-    void print_update(const Source& source, const bgpls::Message& message) {
+    void take_update(Place source, const bgpls::Message& message) {
         const auto events = events_of(message, options_.codes);
         if (!events)
-            return print(source.address,
+            return print(source->address,
                          {{"event", "error"},
                           {"reason", fmt::format("octet {}: {}", events.error().offset, events.error().cause)}});
         for (const BgpEvent& event : *events) {
             if (event["event"] == "update")
                 continue;
-            print_all(source.address, ribs_[source.speaker()].take(event));
-            print(source.address, event);
+            Rib& rib = ribs_[source->speaker()];
+            if (rib.would_grow(event) && route_count() >= options_.max_routes)
+                return end_over_limit(source);
+            const auto describe = [&](const HeldRoute* former) {
+                return held_route(event, former ? former->id : ++last_id_, former);
+            };
+            print_all(source->address, rib.take(event, http_ ? Rib::Describe(describe) : nullptr));
+            print(source->address, event);
         }
+    }
+
+    /// RFC 4486 section 4. Ignoring the route instead would leave a table that looks whole and is not.
+    void end_over_limit(Place source) {
+        ++over_limit_;
+        const std::string reason = fmt::format("the table is full at --max-routes {}", options_.max_routes);
+        log::warning("closed the session with {}: {}", source->address.str(), reason);
+        source->connection->close(bgpls::Error::too_many_prefixes);
+        end(source, {reason, Session::Closed::notified});
     }
 
     void print_all(const Address& peer, const std::vector<BgpEvent>& events) const {
@@ -219,6 +278,10 @@ private:
     std::map<std::pair<Address, Address>, Rib> ribs_; ///< by Source::speaker()
     std::list<BgpListener> listeners_;
     Timer timer_;
+    uint64_t last_id_ = 0;
+    uint64_t refused_ = 0;
+    uint64_t over_limit_ = 0;
+    std::optional<control::HttpServer> http_;
 };
 
 } // namespace
@@ -231,6 +294,9 @@ int collect(const Words& words) {
         {"asn", "NUMBER", "our AS (each speaker's own, which makes the session iBGP)"},
         {"router-id", "IPV4", "our BGP identifier (192.0.2.254)"},
         {"hold-time", "SECONDS", "the hold time to offer (90)"},
+        {"http", "HOST:PORT", "serve the table: / is a page, /routes is JSON, /metrics is for Prometheus"},
+        {"allow", "PREFIX", "accept only speakers in this prefix; may be repeated (every speaker)", true},
+        {"max-routes", "NUMBER", "close a session that would take the table past this size (100000)"},
         {"seconds", "SECONDS", "exit after this long"},
     });
     const Arguments arguments = parse_arguments(words, flags, 0);

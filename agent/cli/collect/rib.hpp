@@ -2,7 +2,7 @@
 // I/O.
 #pragma once
 
-#include "agent/cli/decode/bgp_events.hpp"
+#include "agent/cli/collect/route.hpp"
 
 #include "wire/time.hpp"
 
@@ -18,21 +18,32 @@ public:
 
     /// A session has come up.
     Gone open(const bgpls::Open& peer);
-    /// Takes an event of an UPDATE.
-    Gone take(const BgpEvent& event);
+    using Describe = std::function<std::shared_ptr<const HeldRoute>(const HeldRoute* former)>;
+    /// Takes an event of an UPDATE. With `describe` it keeps what an announcement says, and otherwise only its key.
+    Gone take(const BgpEvent& event, const Describe& describe);
     /// The session has ended without a NOTIFICATION, from a speaker that offered graceful restart.
     Gone interrupt(const bgpls::Open& peer, Time now);
     Gone expire(Time now);
 
-    bool empty() const { return stale_.empty(); }
+    struct Entry {
+        bool stale = false;
+        std::shared_ptr<const HeldRoute> route;
+    };
+    using Key = std::pair<uint8_t, Bytes>; ///< SAFI and NLRI
+
+    const std::map<Key, Entry>& routes() const { return routes_; }
+    /// Whether the event announces a route that is not held yet.
+    bool would_grow(const BgpEvent& event) const;
+    bool empty() const { return routes_.empty(); }
     /// When the stale routes go; never if there are none.
     Time deadline() const { return expires_; }
 
 private:
+    static Key key_of(const BgpEvent& event);
     /// `goes` gets the route's SAFI, and whether it is stale.
     Gone erase_if(const std::function<bool(uint8_t safi, bool stale)>& goes);
 
-    std::map<std::pair<uint8_t, Bytes>, bool> stale_; ///< of each route, by SAFI and NLRI
+    std::map<Key, Entry> routes_;
     Time expires_ = never;
 };
 
