@@ -2,6 +2,7 @@
 import signal
 import sys
 
+from demo_watch import watch
 from netlab import SRPMCTL, Diamond, Lab
 
 NORTH_MS, SOUTH_MS, DEGRADED_MS = 10, 25, 200
@@ -73,7 +74,7 @@ def main():
         signal.signal(number, lambda number, frame: sys.exit(128 + number))
     try:
         with Lab() as lab:
-            tell(lab)
+            (watch if '--watch' in sys.argv else tell)(lab)
     except (RuntimeError, OSError) as error:
         sys.exit(f'demo: {error}')
     print('\nDone. The namespaces and their processes are gone.')

@@ -3,6 +3,7 @@ import contextlib
 import os
 import re
 import signal
+import urllib.request
 from pathlib import Path
 
 import pytest
@@ -43,6 +44,23 @@ def test_ctrl_c_leaves_nothing(demo, moment):
     name = lab_name(demo)
     demo.wait_for(lambda: moment in demo.stdout, moment)
     assert leftovers(demo, name)
+    os.killpg(demo.pid, signal.SIGINT)
+    assert demo.wait() == 128 + signal.SIGINT
+    assert 'Traceback' not in demo.stderr
+    assert leftovers(demo, name) == []
+
+
+def test_watch_serves_a_changing_lab_until_ctrl_c(lab):
+    desk = lab.host('desk')
+    demo = desk.start('env', '--default-signal', f'TMPDIR={lab.folder}', TOP / 'packaging' / 'demo', '--watch')
+    name = lab_name(demo)
+    url = demo.wait_for(lambda: re.search(r'http://127.0.0.1:\d+/', demo.stdout), 'the address')[0]
+
+    def anomalous():
+        with desk.entered(), urllib.request.build_opener(urllib.request.ProxyHandler({})).open(url + 'routes') as page:
+            return b'"anomalous":["delay"' in page.read()
+    demo.wait_for(lambda: '80 ms' in demo.stdout, 'the slow step', timeout=60)
+    demo.wait_for(anomalous, 'the A bit')
     os.killpg(demo.pid, signal.SIGINT)
     assert demo.wait() == 128 + signal.SIGINT
     assert 'Traceback' not in demo.stderr
