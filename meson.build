@@ -1,4 +1,4 @@
-project('srpmd', 'cpp', version: '0.1.0', license: 'MIT', meson_version: '>=1.0',
+project('srpmd', 'cpp', version: '0.2.0', license: 'MIT', meson_version: '>=1.0',
   default_options: ['cpp_std=c++20', 'warning_level=2', 'optimization=2', 'debug=false', 'sbindir=sbin', 'b_pie=true'])
 
 # Designated initializers leave members at their defaults on purpose.

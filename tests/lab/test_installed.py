@@ -1,5 +1,6 @@
 """What an operator installs: the Debian package under a real systemd, and `meson install` of a fresh copy."""
 import json
+import os
 import re
 import shlex
 import shutil
@@ -43,25 +44,33 @@ def test_package_is_whole_and_clean(package, tmp_path):
 # The first process of the virtual machine. What it installs and removes stays in that machine's memory.
 # Hiding the build also keeps its kernel modules from systemd, which empties /tmp.
 BOOT = '''
-mount -t tmpfs tmpfs {build} && mount -t tmpfs tmpfs {top} && rm -f /usr/bin/clang* && dpkg -i {package} || exit
-cp {trial} /run/trial && mkdir -p /run/systemd/system
+mount -t tmpfs tmpfs {build} && mount -t tmpfs tmpfs {top} && rm -f /usr/bin/clang* && dpkg -i {first} || exit
+cp {trial} /run/trial && cp {package} /run/srpmd.deb && mkdir -p /run/systemd/system
 printf '[Service]\\nExecStart=/bin/bash -x /run/trial\\nStandardOutput=tty\\n' >/run/systemd/system/trial.service
 exec /lib/systemd/systemd --unit=trial.service
 '''
-TRIAL = f'''
+START = '''
 ip netns add tail
 ip link add tail type veth peer name head netns tail
 ip address add 2001:db8:9::2/64 dev tail nodad && ip link set tail up
 ip netns exec tail sh -c 'ip address add 2001:db8:9::1/64 dev head nodad && ip link set head up
     echo 1 | tee /proc/sys/net/ipv6/conf/*/seg6_enabled && exec srpmd --reflect --control-socket /run/tail' &
 srpmctl collect --address 127.0.0.1 --json >/run/routes &
-echo '{{"asn": 1, "router-id": "192.0.2.1", "probe-interval": "100ms", "window": "1s", "reflect": true,
-       "neighbors": {{"address": "127.0.0.1", "asn": 1, "families": "bgp-ls,bgp-ls-spf"}},
-       "links": {{"interface": "tail", "remote-address": "2001:db8:9::1", "remote-asn": 1,
-                  "remote-router-id": "192.0.2.9"}},
-       "policies": {{"color": 7, "endpoint": "2001:db8:9::1", "segments": "2001:db8:9::1"}}}}' >/etc/srpmd/srpmd.json
+echo '{"asn": 1, "router-id": "192.0.2.1", "probe-interval": "100ms", "window": "1s", "reflect": true,
+       "neighbors": {"address": "127.0.0.1", "asn": 1, "families": "bgp-ls,bgp-ls-spf"},
+       "links": {"interface": "tail", "remote-address": "2001:db8:9::1", "remote-asn": 1,
+                  "remote-router-id": "192.0.2.9"},
+       "policies": {"color": 7, "endpoint": "2001:db8:9::1", "segments": "2001:db8:9::1"}}' >/etc/srpmd/srpmd.json
 systemctl start srpmd
 for _ in $(seq 120); do grep -q 'color.*avg_us' /run/routes && break || sleep 1; done
+'''
+UPGRADE = '''
+{ srpmd --version; sha256sum /etc/srpmd/srpmd.json >/run/sum; rm -f /usr/sbin/policy-rc.d; dpkg -i /run/srpmd.deb
+  for _ in $(seq 120); do sed '1,/"state":"idle"/d' /run/routes | grep -q 'color.*avg_us' && break || sleep 1; done
+  sha256sum --check /run/sum; /proc/$(systemctl show --property MainPID --value srpmd)/exe --version
+} >/run/upgrade 2>&1
+'''
+REPORT = f'''
 {{
     systemctl reload srpmd && echo reloaded
     srpmctl show policies --json
@@ -70,17 +79,19 @@ for _ in $(seq 120); do grep -q 'color.*avg_us' /run/routes && break || sleep 1;
     systemctl show --property WatchdogTimestampMonotonic --property NRestarts srpmd
     systemctl stop srpmd
     systemctl show --property Result srpmd
-    cat /run/routes
+    cat /run/routes /run/upgrade
     journalctl --unit srpmd | grep -v '"event"'
 }} 2>&1 | /usr/bin/python3 -c 'import json, sys; print(json.dumps(sys.stdin.read()))' >{CHANNEL}
 '''
 
 
-def test_service_does_the_main_job_under_systemd(package, lab):
+def serve(lab, steps, first, package):
+    """Runs the steps under systemd, with `first` installed. Gives the report, if the service did its job."""
     trial = lab.path('trial')
-    trial.write_text(TRIAL)
+    trial.write_text(steps + REPORT)
     machine = VirtualMachine('export PATH=/usr/sbin:/usr/bin; ' + BOOT.format(
-        build=shlex.quote(str(BUILD)), top=shlex.quote(str(TOP)), package=shlex.quote(package), trial=trial), 600)
+        build=shlex.quote(str(BUILD)), top=shlex.quote(str(TOP)), first=shlex.quote(first),
+        package=shlex.quote(package), trial=trial), 600)
     try:
         report = machine.channel.receive()
     except OSError as error:
@@ -91,7 +102,22 @@ def test_service_does_the_main_job_under_systemd(package, lab):
     for line in ['^reloaded', '"timestamps":"ebpf"', f'CapPrm:\t{KEPT}', 'state of srpmd', 'NRestarts=0',
                  'WatchdogTimestampMonotonic=[1-9]', 'Result=success', '"color":7.*avg_us', '"safi":80,"type":"link"']:
         assert re.search(line, report, re.M), line
-    assert 'not permitted' not in report
+    return report
+
+
+def test_service_does_the_main_job_under_systemd(package, lab):
+    assert 'not permitted' not in serve(lab, START, package, package)
+
+
+@pytest.mark.skipif('SRPMD_FORMER_PACKAGE' not in os.environ, reason="needs an earlier release's package")
+def test_upgrade_keeps_the_configuration_and_the_state(package, lab):
+    report = serve(lab, START + UPGRADE, os.environ['SRPMD_FORMER_PACKAGE'], package)
+    before, after = re.findall(r'^srpmd [\d.]+$', report, re.M)
+    assert before != after == run(SRPMD, '--version').stdout.strip()
+    assert 'srpmd.json: OK' in report
+    old, new = ([int(number) for number in re.findall(r'"sequence":(\d+)', part)]
+                for part in report.split('"state":"idle"', 1))
+    assert max(old) < min(new)
 
 
 def test_meson_install_does_the_main_job_with_the_units_capabilities(lab, net):
