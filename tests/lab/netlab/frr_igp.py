@@ -1,4 +1,5 @@
 """An FRR router that floods TE metrics in IS-IS or OSPF. It is this machine's FRR, or that of SRPMD_PEERS_ROOT."""
+import glob
 import os
 import shlex
 
@@ -50,9 +51,13 @@ class IgpRouter(Frr):
 
     def with_its_vtysh(self):
         """Put before a program, so that the vtysh that it runs is of this router's version."""
+        if not ROOT:
+            return []
         folder = self.host.lab.path('bin')
         folder.mkdir()
-        command = shlex.join(map(str, [*IN_TREE, '/usr/bin/vtysh']))
+        libraries = os.path.dirname(glob.glob(f'{ROOT}/usr/lib/*/libc.so.6')[0])
+        [loader] = glob.glob(f'{libraries}/ld-linux*')  # srpmd keeps no right to enter the tree
+        command = shlex.join([loader, '--library-path', f'{libraries}:{libraries}/frr', f'{ROOT}/usr/bin/vtysh'])
         (folder / 'vtysh').write_text(f'#!/bin/sh\nexec {command} "$@"\n')
         (folder / 'vtysh').chmod(0o755)
         return ['env', f'PATH={folder}:{os.environ["PATH"]}']
