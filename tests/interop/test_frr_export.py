@@ -98,6 +98,7 @@ def test_the_far_router_passes_the_delay_on_in_its_bgp_ls(lab):
     pair = Pair(lab, far_daemons=['bgpd'])
     pair.far.vtysh('configure', 'router bgp 65001', 'bgp router-id 192.0.2.2', 'neighbor 127.0.0.2 remote-as 65001',
                    'address-family link-state link-state', 'neighbor 127.0.0.2 activate')
+    pair.far.link_params('near', 'metric 10')  # bgpd takes a link only if both its ends have TE parameters
     srpmd = pair.srpmd(discover='frr-links')
 
     def has_delay(ms):
