@@ -29,7 +29,7 @@ struct Options {
     bool json = false;
     std::string http;
     std::vector<Prefix> allowed; ///< empty allows every speaker
-    size_t max_routes = 100'000;
+    size_t max_routes = SIZE_MAX;
 };
 
 /// ADDRESS, ADDRESS:PORT or [ADDRESS]:PORT.
@@ -75,8 +75,8 @@ Options parse_options(const Arguments& arguments) {
     if (arguments.has("allow"))
         for (const std::string& text : arguments.flags.at("allow"))
             options.allowed.push_back(config::from_flag("allow", [&] { return config::parse_prefix(text); }));
-    if (arguments.has("max-routes"))
-        options.max_routes = whole_number("max-routes", arguments.get("max-routes"), 1, UINT32_MAX);
+    if (arguments.has("max-routes") || arguments.has("http"))
+        options.max_routes = whole_number("max-routes", arguments.get("max-routes", "100000"), 1, UINT32_MAX);
 
     const uint32_t hold_time = whole_number("hold-time", arguments.get("hold-time", "90"), 0, UINT16_MAX);
     if (hold_time == 1 || hold_time == 2)
@@ -296,7 +296,7 @@ int collect(const Words& words) {
         {"hold-time", "SECONDS", "the hold time to offer (90)"},
         {"http", "HOST:PORT", "serve the table: / is a page, /routes is JSON, /metrics is for Prometheus"},
         {"allow", "PREFIX", "accept only speakers in this prefix; may be repeated (every speaker)", true},
-        {"max-routes", "NUMBER", "close a session that would take the table past this size (100000)"},
+        {"max-routes", "NUMBER", "close a session that would take the table past this size (100000 with --http)"},
         {"seconds", "SECONDS", "exit after this long"},
     });
     const Arguments arguments = parse_arguments(words, flags, 0);
