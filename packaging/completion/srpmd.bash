@@ -2,7 +2,7 @@
 # Completion for srpmd and srpmctl. The words come from --help, so they cannot go out of date.
 
 _srpmd() {
-    local word=${COMP_WORDS[COMP_CWORD]} command=("$1") pattern='^  (-. \[ )?(--[a-z-]+)'
+    local word=${COMP_WORDS[COMP_CWORD]} command=("$1") pattern='^  (-. \[ )?(--[a-z0-9-]+)'
     if [[ ${1##*/} == srpmctl && $COMP_CWORD -gt 1 ]]; then
         command+=("${COMP_WORDS[1]}")
     fi
