@@ -42,7 +42,10 @@ Prober::Id Prober::State::open(Client& client, bool is_check) {
     if (id == 0)
         return 0;
     const bool loops_back = target.probing->mode == config::Mode::loopback;
-    sessions.resize(std::max<size_t>(sessions.size(), id + 1));
+    while (sessions.size() <= id) {
+        sessions.emplace_back();
+        resolve_left += resolve_left > 0; // the round under way has one more place to pass
+    }
     sessions[id] = std::make_unique<Session>(
         Session{.client = &client,
                 .send_time = never,
@@ -150,7 +153,8 @@ void Prober::State::resolve_all() {
 void Prober::State::resolve_some() {
     time = now();
     for (size_t count = 0; count < slice && resolve_left > 0; ++count, --resolve_left) {
-        const auto id = static_cast<Id>(resolve_next++ % sessions.size());
+        resolve_next %= sessions.size();
+        const auto id = static_cast<Id>(resolve_next++);
         if (!sessions[id])
             continue;
         Session& session = *sessions[id];

@@ -79,7 +79,7 @@ struct Prober::State final : Checks::Sessions {
     std::priority_queue<std::pair<Time, Id>, std::vector<std::pair<Time, Id>>, std::greater<>> timer_queue;
     Timer timer;
     Timer resolver;
-    size_t resolve_next = 0;
+    size_t resolve_next = 0; ///< a round goes on where the last one was, so that constant changes starve nobody
     size_t resolve_left = 0;
     Time time;             ///< of the work in hand
     Time expected = never; ///< when the next tick should come

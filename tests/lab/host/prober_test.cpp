@@ -1,6 +1,8 @@
 // probe::Prober, with socket timestamps, against our reflector in the same namespace.
 #include "tests/lab/host/support.hpp"
 
+#include <deque>
+
 namespace srpmd::probe {
 namespace {
 
@@ -57,6 +59,20 @@ TEST_CASE_FIXTURE(Headend, "prober: a list without a route is not lost, and is p
     CHECK((prober.report(id).resolved && list.resolutions == 1 && list.count(ProbeResult::lost) == 0));
     prober.close(id);
     CHECK(prober.counters().sessions == 0);
+}
+
+TEST_CASE_FIXTURE(Headend, "prober: a change reaches every list, though others are opened while it is applied") {
+    std::deque<Recorder> lists;
+    std::vector<Prober::Id> ids;
+    const auto all_are = [&](bool resolved) {
+        return std::ranges::all_of(ids, [&](Prober::Id id) { return prober.report(id).resolved == resolved; });
+    };
+    for (const bool has_source : {true, false, true, false, true}) {
+        prober.configure({has_source ? answered : unrouted}, 1000);
+        for (int i = 0; i < 7; ++i)
+            ids.push_back(prober.open(lists.emplace_back(*this, answered)));
+        run_until([&] { return all_are(has_source); });
+    }
 }
 
 TEST_CASE_FIXTURE(Headend, "prober: a probe over the MTU is not sent, and max-probe-rate stretches the interval") {
