@@ -11,6 +11,8 @@ constexpr Duration reaction_time = 3s;
 constexpr Duration pass_poll = 100ms;
 /// A connection that is simply closed may be a restart, so all of these are spent before it is held against a kind.
 constexpr int most_resets = 4;
+/// A neighbor that goes down after our routes more often than this is taken to crash on them.
+constexpr int most_restarts = 8;
 
 } // namespace
 
@@ -22,7 +24,8 @@ std::string Withheld::explanation() const {
 }
 
 void Rejections::established(Time now) {
-    sent_ = on_trial_ = 0;
+    sent_ = on_trial_ = blamed_ = 0;
+    may_be_restart_ = false;
     last_sent_ = last_new_ = Time::min();
     next_step_ = now + reaction_time; // a neighbor that closes before this is not answering a suspect
 }
@@ -42,15 +45,27 @@ std::optional<Withheld> Rejections::ended(const Session::Closed& closed, Time no
     };
     if (!rejected && !dropped_after(last_new_)) {
         resets_ = dropped_after(last_sent_) ? 1 : 0;
+        restarts_ = 0;
         return std::nullopt;
     }
+    may_be_restart_ = !rejected;
     ++resets_;
     if (tried == 0 && (rejected || resets_ > 1))
         suspects_ |= sent_;
     if (tried == 0 || (!rejected && resets_ + std::popcount(suspects_ & ~tried) < most_resets))
         return std::nullopt;
     suspects_ &= ~tried;
+    blamed_ = tried;
     return withheld_.emplace_back(Withheld{static_cast<NlriKind>(tried), now + withhold_time, closed.reason});
+}
+
+std::optional<NlriKind> Rejections::restarted() {
+    if (!std::exchange(may_be_restart_, false) || ++restarts_ > most_restarts)
+        return std::nullopt;
+    resets_ = 0;
+    suspects_ |= blamed_;
+    const size_t cleared = std::erase_if(withheld_, [&](const Withheld& each) { return each.kind == blamed_; });
+    return cleared > 0 ? std::optional(static_cast<NlriKind>(blamed_)) : std::nullopt;
 }
 
 void Rejections::retry(Time now) {

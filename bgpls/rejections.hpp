@@ -29,6 +29,9 @@ public:
     void announced(unsigned kind, bool is_new, Time now);
     /// For an established session. Returns the kind that is withheld because of it, if any.
     std::optional<Withheld> ended(const Session::Closed& closed, Time now, Duration withhold_time);
+    /// The neighbor was out of reach, or has said that it restarted. If that is why it closed the last session, that
+    /// is held against no kind. Returns the kind that is no longer withheld, if any.
+    std::optional<NlriKind> restarted();
     /// Tries the withheld kinds again.
     void retry(Time now);
 
@@ -45,9 +48,12 @@ public:
 private:
     std::vector<Withheld> withheld_;
     unsigned suspects_ = 0;
-    unsigned on_trial_ = 0; ///< one of them
-    unsigned sent_ = 0;     ///< in this session
-    int resets_ = 0;        ///< in a row, that looked like answers
+    unsigned on_trial_ = 0;       ///< one of them
+    unsigned sent_ = 0;           ///< in this session
+    int resets_ = 0;              ///< in a row, that looked like answers
+    int restarts_ = 0;            ///< in a row, each soon after new routes
+    bool may_be_restart_ = false; ///< the last session was closed soon after new routes, and no other has begun
+    unsigned blamed_ = 0;         ///< the kind that is withheld for that
     Time last_sent_ = Time::min();
     Time last_new_ = Time::min();
     bool watching_ = false; ///< the kind on trial is all sent

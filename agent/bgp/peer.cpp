@@ -78,6 +78,7 @@ void Peer::accept(Fd socket) {
         established_->close(std::nullopt);
         end(established_ == connections_[inbound] ? inbound : outbound,
             {"the neighbor has restarted", Session::Closed::dropped});
+        note_restart();
     }
     if (established_) // RFC 4271 section 6.8: the established connection stays
         return context_.connections.open(std::move(socket), {}, {}).close(Error::collision);
@@ -155,7 +156,7 @@ void Peer::connect() {
     advance(outbound, SessionState::connect);
     auto socket = start_connect(neighbor_);
     if (!socket)
-        return end(outbound, {socket.error()});
+        return finish_connect(tl::unexpected(socket.error()));
     connecting_ = std::move(*socket);
     connect_watch_.emplace(context_.loop, connecting_.get());
     connect_watch_->when_writable([this] { finish_connect(connect_result(connecting_, neighbor_)); });
@@ -165,9 +166,10 @@ void Peer::finish_connect(const tl::expected<void, std::string>& result) {
     connect_watch_.reset();
     Fd socket = std::move(connecting_);
     if (result)
-        open(outbound, std::move(socket));
-    else
-        end(outbound, {result.error()});
+        return open(outbound, std::move(socket));
+    if (listens_)
+        note_restart();
+    end(outbound, {result.error()});
 }
 
 void Peer::open(Side side, Fd socket) {
@@ -226,6 +228,7 @@ void Peer::handle(Side side, const Session::Opened&) {
 
 void Peer::handle(Side side, const Session::Established&) {
     established_ = connections_[side];
+    listens_ = side == outbound;
     ++times_established_;
     const Session::Agreement& agreement = established_->session().agreement();
     queue_.emplace(context_.table, neighbor_, envelope(), agreement.families);
@@ -298,6 +301,11 @@ void Peer::end(Side side, const Session::Closed& closed) {
     timer_.at(peering_.deadline());
     if (trigger)
         report(peering_.state(), reason);
+}
+
+void Peer::note_restart() {
+    if (const auto kind = rejections_.restarted())
+        log::info("neighbor {} was only restarting, so {} routes are offered again", neighbor_.name(), name(*kind));
 }
 
 void Peer::report(SessionState state, const std::string& reason) const {

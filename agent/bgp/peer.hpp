@@ -62,6 +62,7 @@ private:
 
     void advance(bgpls::Side side, bgpls::SessionState state);
     void end(bgpls::Side side, const bgpls::Session::Closed& closed);
+    void note_restart();
     void report(bgpls::SessionState state, const std::string& reason) const;
     void count(uint64_t UpdateCounters::* counter);
 
@@ -78,6 +79,7 @@ private:
     std::optional<bgpls::RouteQueue> queue_; ///< while established
     std::optional<Inbound> inbound_;         ///< likewise
     std::optional<std::string> listen_error_;
+    bool listens_ = false; ///< we opened the last session, so a connection that fails shows that the neighbor is down
     UpdateCounters updates_;
     uint64_t times_established_ = 0;
 };

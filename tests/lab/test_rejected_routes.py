@@ -42,6 +42,17 @@ def test_kind_is_found_and_named_and_a_reload_offers_it_again(net, notification,
     assert withheld(head) == []
 
 
+def test_a_receiver_that_is_killed_again_and_again_still_gets_everything(net):
+    head = start(net)
+    for _ in range(5):
+        collector = net.collector()
+        collector.expect('announce', type='candidate-path')
+        collector.kill()
+        head.wait_neighbor_refuses()
+    net.collector().expect('announce', type='candidate-path')
+    assert withheld(head) == []
+
+
 def test_graceful_restart_remembers_it(net):
     neighbor = ScriptedNeighbor(net)
     head = start(net, graceful_restart='60s')

@@ -70,6 +70,11 @@ class Srpmd(Process):
         return json.loads(self.host.run(SRPMCTL, 'show', *words, '--json', '--control-socket',
                                         self.control_socket).stdout)
 
+    def wait_neighbor_refuses(self):
+        """Waits until a connection to the first neighbor has found nobody listening."""
+        self.wait_for(lambda: 'refused' in self.show('neighbors')['neighbors'][0].get('reason', ''),
+                      'a refused connection')
+
     def window(self, segment_list, where=lambda window: True):
         """Waits for a list's measurement that has replies and satisfies `where`."""
         return self.expect('measurement', lambda window: window['received'] > 0 and where(window),

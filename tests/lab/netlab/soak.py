@@ -70,6 +70,7 @@ class Soak:
 
     def restart_collector(self):
         self.collector.kill()
+        self.head.wait_neighbor_refuses()  # a faster restart cannot be told from a session that rejects our routes
         self.collector = self.net.collector()
         self.collectors.append(self.collector)
 
@@ -105,12 +106,20 @@ class Soak:
         return {path['color']: summary(path, lambda each: each['advertised'])
                 for path in self.head.show('policies')['candidate_paths']}
 
+    def differences(self):
+        """By color, the paths on which the two tables disagree, or that have a list without a delay."""
+        held, received = self.held(), self.received()
+        return {color: (held.get(color), received.get(color)) for color in held | received
+                if not agree(held.get(color), received.get(color))}
+
     def reconcile(self):
         """Waits for the tables to agree with every list measured, and gives the memory and the descriptors in use."""
-        def agree():
-            held = self.held()
-            return held == self.received() and all(delay for path in held.values() for _, _, delay in path[1])
-        self.head.wait_for(agree, "the receiver's table to equal the daemon's", timeout=90)
+        try:
+            self.head.wait_for(lambda: not self.differences(), "the receiver's table to equal the daemon's", timeout=90)
+        except TimeoutError as error:
+            color, (held, received) = min(self.differences().items())
+            raise AssertionError(f'color {color}: the daemon has {held}, and the receiver {received}\n'
+                                 f'{self.head.show("policies", color)}') from error
         process = Path(f'/proc/{self.head.pid}')
         # Sockets that the BGP sessions and the queries have open come and go.
         descriptors = min(time.sleep(0.1) or len(os.listdir(process / 'fd')) for _ in range(5))
@@ -141,9 +150,13 @@ class Soak:
 
 
 def summary(path, values):
-    """What a route and the daemon's status of a path both say. The wire has whole microseconds."""
-    def delay(each):
-        us = values(each).get('round_trip', {}).get('avg_us')
-        return us if us is None else max(1, int(us + 0.5))
-    return (path['valid'], path['active'], delay(path)), [(each['weight'], each['segments'], delay(each))
-                                                          for each in path['segment_lists']]
+    """What a route and the daemon's status of a path both say: its state, and its own and its lists' delays."""
+    lists = path['segment_lists']
+    return ((path['valid'], path['active'], [(each['weight'], each['segments']) for each in lists]),
+            [values(each).get('round_trip', {}).get('avg_us') for each in [path, *lists]])
+
+
+def agree(held, received):
+    """The wire has whole microseconds."""
+    return (held and received and held[0] == received[0] and None not in held[1] + received[1] and
+            all(abs(ours - theirs) <= 0.5 for ours, theirs in zip(held[1], received[1])))

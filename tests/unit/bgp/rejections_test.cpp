@@ -31,6 +31,8 @@ struct Picky {
 
     void close(Closed::How how) {
         rejections.ended({"it ended", how}, now, 1h);
+        if (goes_down)
+            rejections.restarted();
         ++resets;
         held = 0;
         closes_at = never;
@@ -40,6 +42,7 @@ struct Picky {
     unsigned refused = 0;
     Closed::How answer = Closed::rejected;
     unsigned offered = all_nlri;
+    bool goes_down = false; ///< so that our next connection fails
     unsigned held = 0;
     int resets = 0;
     Time now{1h};
@@ -78,6 +81,35 @@ TEST_CASE("a Cease, or a restart now and then, is held against no route") {
         neighbor.close(Closed::dropped);
     }
     CHECK(neighbor.rejections.blocked() == 0);
+}
+
+TEST_CASE("a neighbor that is found down after each of several quick closes has only restarted") {
+    for (Duration lifetime = 100ms; lifetime < 13s; lifetime += 700ms) {
+        Picky neighbor{.goes_down = true};
+        neighbor.run_for(1s);
+        for (int i = 0; i < 8; ++i) {
+            neighbor.close(Closed::dropped);
+            neighbor.run_for(5s + lifetime);
+        }
+        CHECK(neighbor.rejections.blocked() == 0);
+    }
+}
+
+TEST_CASE("a restart during a trial does not convict the kind on trial") {
+    Picky neighbor{policy_nlri};
+    neighbor.run_for(9s); // it has rejected the first session, and now has the first kind of the second
+    REQUIRE(neighbor.held == node_nlri);
+    neighbor.close(Closed::dropped);
+    CHECK(neighbor.rejections.restarted() == node_nlri);
+    neighbor.run_for(1min);
+    CHECK(neighbor.held == (node_nlri | link_nlri));
+}
+
+TEST_CASE("a kind that crashes the neighbor every time is withheld in the end") {
+    Picky neighbor{.refused = policy_nlri, .answer = Closed::dropped, .goes_down = true};
+    neighbor.run_for(30min);
+    CHECK(neighbor.held == (node_nlri | link_nlri));
+    CHECK(neighbor.resets <= 12);
 }
 
 TEST_CASE("one error about a route that the neighbor otherwise takes withholds nothing") {
