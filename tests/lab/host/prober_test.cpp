@@ -64,14 +64,16 @@ TEST_CASE_FIXTURE(Headend, "prober: a list without a route is not lost, and is p
 TEST_CASE_FIXTURE(Headend, "prober: a change reaches every list, though others are opened while it is applied") {
     std::deque<Recorder> lists;
     std::vector<Prober::Id> ids;
-    const auto all_are = [&](bool resolved) {
-        return std::ranges::all_of(ids, [&](Prober::Id id) { return prober.report(id).resolved == resolved; });
+    const auto count = [&](bool resolved) -> size_t {
+        return std::ranges::count_if(ids, [&](Prober::Id id) { return prober.report(id).resolved == resolved; });
     };
     for (const bool has_source : {true, false, true, false, true}) {
         prober.configure({has_source ? answered : unrouted}, 1000);
         for (int i = 0; i < 7; ++i)
             ids.push_back(prober.open(lists.emplace_back(*this, answered)));
-        run_until([&] { return all_are(has_source); });
+        // So few are resolved in one turn of the loop. A longer wait would let some later change hide a miss.
+        run_until([&] { return count(has_source) > 7 || ids.size() == 7; });
+        CHECK(count(has_source) == ids.size());
     }
 }
 
