@@ -10,15 +10,12 @@ import pytest
 from netlab import SRPMCTL, Collector, run, wait_for
 from netlab.bgp import KEEPALIVE, NOTIFICATION, OPEN, UPDATE, ScriptedNeighbor, message, update
 from netlab.browser import Browser
+from netlab.octets import tlv
 from netlab.process import PATIENCE
 
 ASN, HTTP_PORT, FAMILY = 65001, 8080, struct.pack('!HB', 16388, 71)
 A_BIT, HIGHEST_LOSS, ONE_PERCENT = 1 << 31, 0xFFFFFE, 333333
 MARKUP = '<img src=x onerror="document.title=1">\\"'
-
-
-def tlv(kind, value):
-    return struct.pack('!HH', kind, len(value)) + value
 
 
 def node(kind, number):
@@ -29,6 +26,11 @@ def metrics(delay=None, loss=None, first_type=65000):
     enterprise = struct.pack('!I', 32473) if first_type >= 65000 else b''  # RFC 9552 section 5.4
     return b''.join(tlv(kind, enterprise + struct.pack('!I', value))
                     for kind, value in ((first_type, delay), (first_type + 3, loss)) if value is not None)
+
+
+def segment_list(label, **values):
+    segment = tlv(1206, struct.pack('!BBHIB', 1, 0, 0x8000, label << 12, 0) + bytes(3))
+    return tlv(1205, struct.pack('!HHHBBI', 0xF800, 0, 0, 0, 0, 1) + segment + metrics(**values))
 
 
 class Speaker(ScriptedNeighbor):
@@ -55,10 +57,8 @@ class Speaker(ScriptedNeighbor):
 
     def policy(self, color, name, instance=0, **values):
         """One path with one list, which carry the same values."""
-        segment = tlv(1206, struct.pack('!BBHIB', 1, 0, 0x8000, 16002 << 12, 0) + bytes(3))
-        segment_list = struct.pack('!HHHBBI', 0xF800, 0, 0, 0, 0, 1) + segment + metrics(**values)
         self.announce(self.path(color, instance),
-                      tlv(1205, segment_list) + tlv(1213, name.encode()) + metrics(**values))
+                      segment_list(16002, **values) + tlv(1213, name.encode()) + metrics(**values))
 
     def link(self, more=b'', **values):
         ends = tlv(259, bytes([10, 0, 0, 1])) + tlv(260, bytes([10, 0, 0, 2]))
@@ -136,8 +136,33 @@ def test_history_keeps_the_last_sixty_announcements(lab):
     for delay in range(1, 101):
         speaker.policy(1, 'gold', delay=delay)
     number = site.routes(1, lambda route: route['round_trip']['avg_us'] == 100)[0]['id']
-    [points] = json.loads(site.get(f'/history?{number},999,x')).values()
-    assert [point[1:] for point in points] == [[delay, None, None, None] for delay in range(41, 101)]
+    of_path, of_list = json.loads(site.get(f'/history?{number},999,x')).values()
+    assert [point[1:] for point in of_path] == [[delay, None, None, None] for delay in range(41, 101)]
+    assert of_list == of_path
+
+
+def test_the_history_of_a_list_follows_its_segments(lab):
+    site = Site(lab)
+    speaker = Speaker(site.host, 1)
+    speaker.announce(speaker.path(1), segment_list(16002, delay=20) + segment_list(16003, delay=30))
+    speaker.announce(speaker.path(1), segment_list(16003, delay=31) + segment_list(16004, delay=40))
+    number = site.routes(1, lambda route: route['segment_lists'][0]['segments'] == [16003])[0]['id']
+    history = json.loads(site.get(f'/history?{number}'))
+    assert [[point[1] for point in history[f'{number}.{place}']] for place in (1, 2)] == [[30, 31], [40]]
+
+
+def test_a_malformed_update_leaves_no_former_value_behind(lab):
+    site = Site(lab)
+    speaker, other = Speaker(site.host, 1), Speaker(site.host, 2)
+    speaker.policy(1, 'gold', delay=1000)
+    other.link(delay=70)
+    site.routes(2)
+    speaker.announce(speaker.path(1), metrics(delay=9000) + tlv(1114, bytes(3)))
+    site.routes(2, lambda route: 'round_trip' not in route and 'segment_lists' not in route)
+    speaker.announce(speaker.path(1)[:-1], metrics(delay=9000))
+    assert speaker.receive(NOTIFICATION)[19] == 3
+    site.routes(1, lambda route: route['type'] == 'link')
+    assert len(site.collector.events('error')) == 2
 
 
 def test_metrics_name_the_headend_and_pass_promtool(lab):
@@ -204,20 +229,21 @@ def test_page_orders_marks_filters_and_follows(lab):
     speaker.policy(4, 'new')
     speaker.policy(5, 'flagged', delay=2000 | A_BIT)
     speaker.policy(6, 'cut', loss=HIGHEST_LOSS | A_BIT)
+    speaker.policy(7, 'choked', delay=3000, loss=HIGHEST_LOSS | A_BIT)
     speaker.link(tlv(1116, bytes(4)), delay=70)
     restarting.policy(1, 'kept', delay=100)
-    site.routes(8)
+    site.routes(9)
     restarting.reset()
     with site.browser() as browser:
         shows(browser, 'th .name',
-              ['cut', 'flagged', 'kept', 'new', 'lossy', 'slow', MARKUP, 'link 192.0.2.1 → 192.0.2.99'])
+              ['cut', 'choked', 'flagged', 'kept', 'new', 'lossy', 'slow', MARKUP, 'link 192.0.2.1 → 192.0.2.99'])
         assert browser.texts('img') == [] and browser.texts('title')[0] == 'srpmctl collect'
-        assert browser.texts('.path .mark') == ['dead', 'anomalous', 'anomalous', 'stale', 'not measured']
+        assert browser.texts('.path .mark') == ['dead', *['anomalous'] * 3, 'stale', 'not measured']
         assert browser.texts('.link .number')[:5] == ['70 µs', '–', '–', '–', '–']
 
         browser.type('#filter', 'SLOW 16002')
         shows(browser, '.list .number', ['9.00 ms', '–', '–', '–', '0.00%', ''])
-        assert len(browser.texts('svg.delay')) == len(browser.texts('svg.loss')) == 1
+        assert len(browser.texts('svg.delay')) == len(browser.texts('svg.loss')) == 2
         speaker.policy(2, 'slow', loss=HIGHEST_LOSS | A_BIT)
         shows(browser, '.list .number', ['–', '–', '–', '–', '≥ 50.33% (A)', ''])
         assert browser.texts('.path .number')[0] == '–'

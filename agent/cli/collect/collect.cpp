@@ -233,11 +233,19 @@ private:
 
     void take_update(Place source, const bgpls::Message& message) {
         const auto events = events_of(message, options_.codes);
-        if (!events)
-            return print(source->address,
-                         {{"event", "error"},
-                          {"reason", fmt::format("octet {}: {}", events.error().offset, events.error().cause)}});
-        for (const BgpEvent& event : *events) {
+        if (events)
+            return take_routes(source, *events);
+        const std::string reason = fmt::format("octet {}: {}", events.error().offset, events.error().cause);
+        print(source->address, {{"event", "error"}, {"reason", reason}});
+        // The values that the UPDATE was to replace must not stay in the table.
+        if (const auto bare = events_without_attribute(message))
+            take_routes(source, *bare);
+        else if (http_)
+            close(source, bgpls::Error::malformed_attributes, "its routes cannot be read: " + reason);
+    }
+
+    void take_routes(Place source, const std::vector<BgpEvent>& events) {
+        for (const BgpEvent& event : events) {
             if (event["event"] == "update")
                 continue;
             Rib& rib = ribs_[source->speaker()];
@@ -254,9 +262,13 @@ private:
     /// RFC 4486 section 4. Ignoring the route instead would leave a table that looks whole and is not.
     void end_over_limit(Place source) {
         ++over_limit_;
-        const std::string reason = fmt::format("the table is full at --max-routes {}", options_.max_routes);
+        close(source, bgpls::Error::too_many_prefixes,
+              fmt::format("the table is full at --max-routes {}", options_.max_routes));
+    }
+
+    void close(Place source, bgpls::Error error, const std::string& reason) {
         log::warning("closed the session with {}: {}", source->address.str(), reason);
-        source->connection->close(bgpls::Error::too_many_prefixes);
+        source->connection->close(error);
         end(source, {reason, Session::Closed::notified});
     }
 

@@ -24,7 +24,8 @@ const phrase = (...parts) => parts.filter(Boolean).join(' · ');
 function marksOf(subject) {
   const metrics = metricsOf(subject);
   const applies = {
-    'dead': metrics.some(each => each.loss_percent >= HIGHEST_LOSS),
+    // A delay shows that some probes are answered, however many are lost.
+    'dead': metrics.some(each => each.loss_percent >= HIGHEST_LOSS) && !metrics.some(each => 'avg_us' in each),
     'invalid': subject.valid === false,
     'anomalous': metrics.some(each => each.anomalous.length > 0),
     'stale': subject.stale,
@@ -33,13 +34,15 @@ function marksOf(subject) {
   return MARKS.filter(mark => applies[mark]);
 }
 
-const rowOf = (kind, subject, route, name, detail) => ({kind, subject, route, name, detail, marks: marksOf(subject)});
+// `historyKey` names the row's points in the answer of /history.
+const rowOf = (kind, subject, route, name, detail, historyKey = route.id) =>
+  ({kind, subject, route, name, detail, historyKey, marks: marksOf(subject)});
 
 function pathRows(route) {
   const detail = phrase('preference' in route && `preference ${route.preference}`, route.active && 'active');
   const lists = (route.segment_lists ?? []).map((list, index) =>
     rowOf('list', list, route, `list ${list.id ?? index + 1}`,
-          phrase(`weight ${list.weight}`, list.segments.join(' → '))));
+          phrase(`weight ${list.weight}`, list.segments.join(' → ')), `${route.id}.${index + 1}`));
   return [rowOf('path', route, route, route.candidate_path ?? `path ${route.discriminator}`, detail), ...lists];
 }
 
@@ -145,7 +148,7 @@ function plot(points, column, className, format) {
 // A row takes one line for each direction that it carries, or else for each direction that it once carried.
 function linesOf(row) {
   const isRoute = row.subject === row.route;
-  const points = (isRoute && state.history[row.route.id]) || [];
+  const points = state.history[row.historyKey] ?? [];
   const carried = DIRECTIONS.filter(({key}) => row.subject[key]);
   const former = DIRECTIONS.filter(({column}) => points.some(point => (point[column] ?? point[column + 1]) !== null));
   const directions = [carried, former, [{name: ''}]].find(each => each.length);

@@ -2,9 +2,30 @@
 
 #include <chrono>
 #include <cmath>
+#include <map>
 #include <nlohmann/json.hpp>
 
 namespace srpmd::cli {
+namespace {
+
+using History = HeldRoute::History;
+
+/// `subject` is a route or one of its lists.
+History extended(const History* former, const BgpEvent& subject, double time) {
+    const size_t kept = former ? std::min(former->size(), HeldRoute::max_points - 1) : 0;
+    History history;
+    history.reserve(kept + 1);
+    if (former)
+        history.assign(former->end() - static_cast<ptrdiff_t>(kept), former->end());
+    const auto carried = [&](const char* direction, const char* key) {
+        return subject.contains(direction) ? subject[direction].value(key, NAN) : NAN;
+    };
+    history.push_back({time, carried("round_trip", "avg_us"), carried("round_trip", "loss_percent"),
+                       carried("forward", "avg_us"), carried("forward", "loss_percent")});
+    return history;
+}
+
+} // namespace
 
 double seconds_since_1970() {
     return std::chrono::duration<double>(std::chrono::system_clock::now().time_since_epoch()).count();
@@ -16,16 +37,21 @@ std::shared_ptr<const HeldRoute> held_route(const BgpEvent& announcement, uint64
     HeldRoute route{id, fields.dump(-1, ' ', false, BgpEvent::error_handler_t::replace)};
     route.json.shrink_to_fit();
 
-    const size_t kept = former ? std::min(former->history.size(), HeldRoute::max_points - 1) : 0;
-    route.history.reserve(kept + 1);
+    const double time = seconds_since_1970();
+    route.history = extended(former ? &former->history : nullptr, fields, time);
+
+    std::multimap<std::string_view, const History*> unclaimed;
     if (former)
-        route.history.assign(former->history.end() - static_cast<ptrdiff_t>(kept), former->history.end());
-    const auto carried = [&](const char* direction, const char* key) {
-        return fields.contains(direction) ? fields[direction].value(key, NAN) : NAN;
-    };
-    route.history.push_back({seconds_since_1970(), carried("round_trip", "avg_us"),
-                             carried("round_trip", "loss_percent"), carried("forward", "avg_us"),
-                             carried("forward", "loss_percent")});
+        for (const HeldRoute::List& list : former->lists)
+            unclaimed.emplace(list.segments, &list.history);
+    for (const BgpEvent& list : fields.value("segment_lists", BgpEvent::array())) {
+        std::string segments = list.at("segments").dump();
+        const auto match = unclaimed.lower_bound(segments);
+        const bool continues = match != unclaimed.end() && match->first == segments;
+        route.lists.push_back({std::move(segments), extended(continues ? match->second : nullptr, list, time)});
+        if (continues)
+            unclaimed.erase(match);
+    }
     return std::make_shared<const HeldRoute>(std::move(route));
 }
 

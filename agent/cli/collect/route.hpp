@@ -20,9 +20,16 @@ struct HeldRoute {
         float forward_loss;
     };
 
-    uint64_t id = 0;            ///< stays the same until the route leaves the table
-    std::string json;           ///< the fields of its last announcement, as one object
-    std::vector<Point> history; ///< the oldest first; never empty
+    using History = std::vector<Point>; ///< the oldest first; never empty
+    struct List {
+        std::string segments; ///< as JSON. A list's position may change, and its history follows its segments
+        History history;
+    };
+
+    uint64_t id = 0;  ///< stays the same until the route leaves the table
+    std::string json; ///< the fields of its last announcement, as one object
+    History history;
+    std::vector<List> lists; ///< in the order of the announcement
 };
 
 /// The route as announced just now, with the history of `former`, if there is one.

@@ -43,14 +43,20 @@ std::string history_json(const RouteTable& table, const std::string& query) {
         wanted.insert(id);
     const auto number = [](float value) { return std::isnan(value) ? "null" : fmt::to_string(value); };
     std::string json = "{";
-    for (const RouteTable::Row& row : table.rows) {
-        if (!wanted.contains(std::to_string(row.route->id)))
-            continue;
-        fmt::format_to(next_member(json), R"("{}":[)", row.route->id);
-        for (const HeldRoute::Point& point : row.route->history)
+    const auto write = [&](const std::string& key, const HeldRoute::History& history) {
+        fmt::format_to(next_member(json), R"("{}":[)", key);
+        for (const HeldRoute::Point& point : history)
             fmt::format_to(next_member(json), "[{:.3f},{},{},{},{}]", point.time, number(point.round_trip_us),
                            number(point.round_trip_loss), number(point.forward_us), number(point.forward_loss));
         json += ']';
+    };
+    for (const RouteTable::Row& row : table.rows) {
+        const std::string id = std::to_string(row.route->id);
+        if (!wanted.contains(id))
+            continue;
+        write(id, row.route->history);
+        for (size_t position = 0; const HeldRoute::List& list : row.route->lists)
+            write(fmt::format("{}.{}", id, ++position), list.history);
     }
     return json + "}\n";
 }

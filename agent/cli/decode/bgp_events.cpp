@@ -222,6 +222,20 @@ Events one(const Json& event) {
     return std::vector<BgpEvent>(1, event);
 }
 
+std::vector<BgpEvent> link_state_events(const Update& update, const LinkStateRoutes& routes) {
+    std::vector<BgpEvent> events;
+    events.reserve(routes.withdrawn.size() + routes.announced.size());
+    for (const ReceivedNlri& nlri : routes.withdrawn)
+        events.push_back(route_event("withdraw", nlri));
+    for (const ReceivedNlri& nlri : routes.announced) {
+        Json& event = events.emplace_back(route_event("announce", nlri));
+        add_path_attributes(event, update);
+        add_attribute(event, routes.attribute);
+        add_link_state_details(event, update, routes.attribute);
+    }
+    return events;
+}
+
 Events update_events(const Message& message, const RoundTripCodes& codes) {
     const auto update = decode_update(message);
     const auto routes = update.and_then([&](const Update& decoded) { return decode_link_state(decoded, codes); });
@@ -231,15 +245,7 @@ Events update_events(const Message& message, const RoundTripCodes& codes) {
             Fault{.cause = policies.error().cause, .offset = policies.error().offset_in(message.whole)});
     if (update->end_of_rib)
         return one({{"event", "end-of-rib"}, {"afi", update->end_of_rib->afi}, {"safi", update->end_of_rib->safi}});
-    std::vector<BgpEvent> events;
-    for (const ReceivedNlri& nlri : routes->withdrawn)
-        events.push_back(route_event("withdraw", nlri));
-    for (const ReceivedNlri& nlri : routes->announced) {
-        Json& event = events.emplace_back(route_event("announce", nlri));
-        add_path_attributes(event, *update);
-        add_attribute(event, routes->attribute);
-        add_link_state_details(event, *update, routes->attribute);
-    }
+    std::vector<BgpEvent> events = link_state_events(*update, *routes);
     for (const SrPolicyNlri& nlri : policies->withdrawn)
         events.push_back(sr_policy_event("withdraw", nlri));
     for (const SrPolicyNlri& nlri : policies->announced)
@@ -293,6 +299,15 @@ Events refresh_events(const Message& message) {
 }
 
 } // namespace
+
+std::optional<std::vector<BgpEvent>> events_without_attribute(const Message& message) {
+    auto update = decode_update(message);
+    if (!update)
+        return std::nullopt;
+    update->attributes.erase(path_attribute::link_state);
+    const auto routes = decode_link_state(*update, {});
+    return routes ? std::optional(link_state_events(*update, *routes)) : std::nullopt;
+}
 
 BgpEvent withdrawal_of(uint8_t safi, View nlri) {
     const Bytes update = encode_withdrawal({afi::link_state, safi}, nlri);

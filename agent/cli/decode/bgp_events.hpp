@@ -14,6 +14,10 @@ using BgpEvent = nlohmann::ordered_json;
 tl::expected<std::vector<BgpEvent>, bgpls::Fault> events_of(const bgpls::Message& message,
                                                             const bgpls::RoundTripCodes& codes);
 
+/// For an UPDATE that events_of() refuses: its BGP-LS routes as if it had no BGP-LS Attribute (RFC 9552 section 8.2.2).
+/// Nothing if it is not even known which routes it changes.
+std::optional<std::vector<BgpEvent>> events_without_attribute(const bgpls::Message& message);
+
 /// The event that withdraws a BGP-LS route, whose NLRI is well formed.
 BgpEvent withdrawal_of(uint8_t safi, View nlri);
 
