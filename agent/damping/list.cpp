@@ -144,6 +144,7 @@ Trigger List::close_window() {
     }
     trigger = highest_priority(trigger, expire(span.end));
     peak_ = {};
+    opening_us_ = latest_us_;
     watch();
     if (was_empty &&
         (advertised_state_ == AdvertisedState::unmeasured || advertised_state_ == AdvertisedState::unrouted))
@@ -203,7 +204,8 @@ Trigger List::weigh(const Values& values, Span span) {
         MetricDamper& damper = dampers_[metric];
         const double moved = change(metric, damper.level()[round_trip], values[metric][round_trip], *settings_);
         const bool is_mixed = (std::exchange(jumped_[metric], false) && moved < -0.5) ||
-                              (metric == stamp::delay && has_fallen_ && moved < 0);
+                              (metric == stamp::delay && has_fallen_ && moved < 0) ||
+                              (metric == stamp::variation && moved > 0 && varies_by_one_step(values));
         const Trigger urgent =
             damper.judge(is_mixed ? damper.level() : values[metric], span.end, bar(metric, span), *settings_);
         if (urgent && metric == stamp::loss)
@@ -213,6 +215,13 @@ Trigger List::weigh(const Values& values, Span span) {
             damper.release();
     }
     return trigger;
+}
+
+/// A spike adds twice its height to the sum of the variations, and a step only once.
+bool List::varies_by_one_step(const Values& values) const {
+    const Samples &delay = values[stamp::delay][round_trip], &variation = values[stamp::variation][round_trip];
+    const float range = std::max(delay.max, opening_us_) - std::min(delay.min, opening_us_);
+    return variation.count > sustained_probes && range > variation.sum * 2 / 3;
 }
 
 /// A loss is known a timeout later than a reply, so the earliest windows hold more than their share of replies. That

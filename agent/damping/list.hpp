@@ -62,6 +62,7 @@ private:
     Trigger judge(const stamp::Measurement& window, Span span);
     MetricDamper::Bar bar(Metric metric, Span span) const;
     Trigger weigh(const Values& values, Span span);
+    bool varies_by_one_step(const Values& values) const;
     bool hides_loss(Span span) const;
     Trigger expire(Time now);
     void enter(AdvertisedState advertised_state);
@@ -79,6 +80,7 @@ private:
     std::array<bool, stamp::metrics.size()> jumped_{}; ///< so the open window began at another level
     float penalty_ = 0;                                ///< its advertisements of late
     float latest_us_ = 0;                              ///< the round trip of the last few replies
+    float opening_us_ = 0;                             ///< the same, when the open window began
     bool has_fallen_ = false;                          ///< within the last window
     float ceiling_ = 0;                                ///< the highest sustained delay of late
     Time entered_;                                     ///< the end of the window in which it last went down

@@ -276,7 +276,7 @@ Hold Route::hold(size_t index, Time now) const {
     if (list.waiting())
         return {"advertise-interval", std::max(now, state_->review)};
     if (list.proven_at() != never)
-        return {"good news must last", judged_at(list.proven_at())};
+        return {"an improvement must last", judged_at(list.proven_at())};
     if (list.advertised_state() == AdvertisedState::unmeasured && list.window_end() != never &&
         list.liveness().state() != LivenessDetector::State::no_reflector)
         return {"the first window", judged_at(now)};

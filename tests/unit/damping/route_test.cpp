@@ -215,6 +215,20 @@ TEST_CASE("thresholds") {
     CHECK(after_change(flat(10), flat(100)) == "first");
 }
 
+TEST_CASE("a step in delay is not advertised as variation, wherever in a window it falls") {
+    config::Settings settings = test_settings();
+    settings.probing.interval = 1s;
+    for (const auto& [before, after] : {std::pair{20.0, 30.0}, {30.0, 20.0}, {20.0, 23.0}})
+        for (Duration step = 600s; step < 630s; step += 1s) {
+            Bench bench(settings);
+            bench.probe({[=](Duration time) { return flat(time < step ? before : after)(time); }}, 20min);
+            CAPTURE(step / 1s);
+            CHECK(bench.route.advertised().round_trip.delay_us.value_or(0) == Approx(after * 1000).epsilon(0.1));
+            CHECK(std::ranges::all_of(bench.decisions,
+                                      [](auto& each) { return each.path.round_trip.variation_us == 0; }));
+        }
+}
+
 TEST_CASE("a new maximum alone is no trigger") {
     Bench bench(test_settings());
     bench.probe({[](Duration time) { return flat(time == 5min ? 900 : 10)(time); }}, 1h);
@@ -264,7 +278,7 @@ TEST_CASE("the operator is told what holds a change back, and until when") {
     bench.probe({flat(11.5)}, 125s);
     check_hold("advertise-interval", flat(11.5));
     bench.probe({flat(5)}, 215s);
-    check_hold("good news must last", flat(5));
+    check_hold("an improvement must last", flat(5));
     bench.probe({cut}, bench.now + 5s);
     bench.probe({flat(5)}, bench.now + 5s);
     check_hold("a whole window must be answered", flat(5));
