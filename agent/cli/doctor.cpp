@@ -5,6 +5,7 @@
 #include "agent/config/config.hpp"
 #include "agent/forwarding/resolver.hpp"
 #include "agent/host/clock.hpp"
+#include "agent/host/vtysh.hpp"
 #include "agent/os/socket.hpp"
 #include "agent/status/reading.hpp"
 #include "agent/status/table.hpp"
@@ -54,6 +55,7 @@ public:
         check_sysctls();
         check_clock();
         check_interfaces();
+        check_frr();
         const std::vector<Summary> sessions = daemon_runs_ ? ask_sessions(socket, "") : std::vector<Summary>();
         check_routes(sessions);
         check_replies(sessions);
@@ -78,6 +80,7 @@ private:
     void check_sysctls();
     void check_clock();
     void check_interfaces();
+    void check_frr();
     void check_routes(const std::vector<Summary>& sessions);
     void check_replies(const std::vector<Summary>& sessions);
     std::string interfaces_where(const std::function<bool(const std::string&)>& test) const;
@@ -228,6 +231,25 @@ void Doctor::check_interfaces() {
                  "correct the interface setting, or wait for it");
 }
 
+void Doctor::check_frr() {
+    if (!config_.exports() && !(config_.discovery.sources & config::from_frr))
+        return;
+    Child::Result running;
+    const Child vtysh(loop_, host::vtysh(config_.discovery.frr_socket_dir, {"show running-config"}),
+                      [&](Child::Result output) {
+                          running = std::move(output);
+                          loop_.stop();
+                      });
+    loop_.run();
+    if (!running)
+        note(Level::problem, "frr", running.error(), fmt::format("check that FRR runs, {}", host::vtysh_advice));
+    else if (config_.exports() && running->find("\n mpls-te on\n") == std::string::npos)
+        note(Level::warning, "frr", "no IGP floods the exported values",
+             "set mpls-te on in router isis or router ospf");
+    else
+        note(Level::ok, "frr", "vtysh reaches it");
+}
+
 void Doctor::check_routes(const std::vector<Summary>& sessions) {
     size_t all = 0;
     size_t failed = 0;
@@ -246,10 +268,11 @@ void Doctor::check_routes(const std::vector<Summary>& sessions) {
         for (size_t place = 0; place < path.lists.size(); ++place)
             resolve(status::full_name(path, place), forwarding::target_of(path, path.lists[place]));
     for (const config::Link& link : config_.links)
-        resolve(link.interface, forwarding::target_of(link));
+        if (link.probed())
+            resolve(status::full_name(link), forwarding::target_of(link));
     if (all == 0 || config_.discovers())
         for (const Summary& session : sessions)
-            if (!judged.contains(session.name))
+            if (!judged.contains(session.name) && session.down_reason != config::Link::why_not_probed)
                 judge(session.name, session.down_reason);
 
     if (failed > 0)

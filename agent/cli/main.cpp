@@ -14,14 +14,14 @@ struct Command {
 };
 
 constexpr Command commands[] = {
-    {"show", show, "print the daemon's policies, links, neighbors or counters"},
+    {"show", show, "print the daemon's policies, links, sessions, neighbors or counters"},
     {"watch", watch, "a live table of what is probed"},
     {"reload", reload, "have the daemon read its file again"},
     {"doctor", doctor, "check this host, and say what to change"},
     {"probe", probe_path, "ping for a segment list; needs no daemon"},
     {"trace", trace, "traceroute for a segment list; needs no daemon"},
-    {"collect", collect, "receive BGP-LS and print the routes"},
-    {"decode", decode, "print a BGP message given in hex, or the STAMP packets of a capture"},
+    {"collect", collect, "receive BGP-LS, and print the routes or serve them as a page"},
+    {"decode", decode, "print the BGP messages and STAMP packets of a capture, or BGP given in hex"},
     {"schema", schema, "describe every key of the configuration"},
     {"replay", replay, "try damping settings on recorded probes"},
 };

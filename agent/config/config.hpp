@@ -32,6 +32,7 @@ struct Config {
     uint32_t max_probe_rate = 200'000;
     bgpls::SpfTimers spf_timers;
     Discovery discovery;
+    bool te_metric_is_delay = false; ///< for the links
 
     SharedSettings defaults; ///< the top level's
     SharedSettings link_defaults;
@@ -39,7 +40,9 @@ struct Config {
     std::vector<CandidatePath> paths; ///< in the order of their keys
     std::vector<Link> links;
 
-    bool discovers() const { return discovery.sources != 0 || offers(bgpls::sr_policy); }
+    bool discovers_policies() const { return discovery.sources & (from_frr | from_kernel) || offers(bgpls::sr_policy); }
+    bool discovers() const { return discovers_policies() || discovery.sources & from_frr_links; }
+    bool exports() const { return discovery.sources & from_frr_links || std::ranges::any_of(links, &Link::exported); }
     bool probes() const { return !paths.empty() || !links.empty() || discovers(); }
     /// Whether some neighbor is offered this bgpls::Family.
     bool offers(unsigned family) const {

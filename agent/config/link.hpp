@@ -26,6 +26,8 @@ struct BandwidthThresholds {
 };
 
 struct Link {
+    static constexpr std::string_view why_not_probed = "its delay and loss are static or off";
+
     std::string interface;
     bgpls::LinkKey key; ///< on an unnumbered link, a local_id of 0 stands for the interface's index
     Address far_end;    ///< where probes go
@@ -33,6 +35,7 @@ struct Link {
     bool exported = false; ///< to FRR's link-params
 
     bgpls::LinkState given; ///< the TLVs that only the operator can know
+    bool wants_delay_as_te_metric = false;
     Figure<double> max_bandwidth;
     Figure<bgpls::Unreserved> unreserved_bandwidth;
     double reserved_bandwidth = 0;
@@ -51,6 +54,9 @@ struct Link {
     bool operator==(const Link&) const = default;
     /// False if it is only exported.
     bool in_bgp() const { return key.remote_asn != 0; }
+    bool te_metric_is_delay() const {
+        return wants_delay_as_te_metric && !given.te_metric && (settings->advertised_metrics & bgpls::delay);
+    }
     bool probed() const {
         return delay_us.automatic || min_max_us.automatic || variation_us.automatic || loss_percent.automatic;
     }

@@ -53,7 +53,8 @@ void check_reloadable(const Config& running, const Config& next) {
 
 bool uses_documentation_number(const Config& config) {
     const bgpls::RoundTripCodes& codes = config.identity.round_trip;
-    return !config.neighbors.empty() && (config.links.empty() || !config.paths.empty() || config.discovers()) &&
+    const bool has_only_links = config.paths.empty() && (!config.links.empty() || config.exports());
+    return !config.neighbors.empty() && (!has_only_links || config.discovers_policies()) &&
            codes.enterprise == bgpls::RoundTripCodes().enterprise &&
            std::ranges::max(codes.types) >= bgpls::RoundTripCodes().types.front();
 }

@@ -10,7 +10,10 @@ FrrLinks::FrrLinks(Loop& loop, std::function<void(std::vector<config::Link>)> ch
 
 void FrrLinks::configure(const config::Config& config) {
     settings_ = config.discovery;
-    link_settings_ = config.link_defaults;
+    pattern_ = {.exported = true,
+                .wants_delay_as_te_metric = config.te_metric_is_delay,
+                .advertised_metrics = config.link_defaults->advertised_metrics,
+                .settings = config.link_defaults};
     vtysh_.reset();
     const bool is_on = settings_.sources & config::from_frr_links;
     timer_.at(is_on ? now() : never);
@@ -58,13 +61,13 @@ void FrrLinks::end_poll() {
 
 void FrrLinks::publish() {
     std::vector<config::Link> links;
-    for (const auto& [interface, neighbors] : adjacencies_)
-        if (neighbors.size() == 1)
-            links.push_back({.interface = interface,
-                             .far_end = *neighbors.begin(),
-                             .exported = true,
-                             .advertised_metrics = link_settings_->advertised_metrics,
-                             .settings = link_settings_});
+    for (const auto& [interface, neighbors] : adjacencies_) {
+        if (neighbors.size() != 1)
+            continue;
+        config::Link& link = links.emplace_back(pattern_);
+        link.interface = interface;
+        link.far_end = *neighbors.begin();
+    }
     changed_(std::move(links));
 }
 

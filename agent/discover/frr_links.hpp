@@ -31,7 +31,7 @@ private:
     Loop& loop_;
     std::function<void(std::vector<config::Link>)> changed_;
     config::Discovery settings_;
-    config::SharedSettings link_settings_;
+    config::Link pattern_; ///< what all the links have in common
     std::array<Igp, 2> igps_{{{"isisd", "show isis neighbor detail", parse_isis_neighbors},
                               {"ospfd", "show ip ospf neighbor", parse_ospf_neighbors}}};
     Adjacencies adjacencies_;

@@ -1,5 +1,9 @@
 #include "agent/link/link_state.hpp"
 
+#include "bgpls/metric_tlvs.hpp"
+
+#include <cmath>
+
 namespace srpmd::link {
 namespace {
 
@@ -33,6 +37,10 @@ Maybe residual_bandwidth(const config::Link& link, Maybe speed) {
                     what_is_left(given_or(link.max_bandwidth, speed), link.reserved_bandwidth));
 }
 
+uint32_t delay_as_te_metric(const bgpls::Metrics& metrics) {
+    return std::max(1U, bgpls::delay_field(metrics.delay_us.value_or(INFINITY)));
+}
+
 bgpls::LinkState link_state(const config::Link& link, const Findings& found) {
     bgpls::LinkState state = link.given;
     state.max_bandwidth = link.max_bandwidth.over(found.speed);
@@ -47,6 +55,8 @@ bgpls::LinkState link_state(const config::Link& link, const Findings& found) {
     state.bandwidths = {link.residual_bandwidth.over(residual), link.available_bandwidth.over(available),
                         link.utilized_bandwidth.over(found.utilized)};
     state.forward = forward_of(link, found.forward);
+    if (link.te_metric_is_delay())
+        state.te_metric = delay_as_te_metric(state.forward);
     return state;
 }
 

@@ -17,4 +17,8 @@ std::optional<double> residual_bandwidth(const config::Link& link, std::optional
 
 bgpls::LinkState link_state(const config::Link& link, const Findings& found);
 
+/// The highest metric if there is no delay. With none, the far lower IGP metric would stand in, and a dead link would
+/// look like the fastest.
+uint32_t delay_as_te_metric(const bgpls::Metrics& metrics);
+
 } // namespace srpmd::link

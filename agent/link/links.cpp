@@ -72,7 +72,7 @@ public:
             status.route = route_->state;
         status.session.advertised = {.forward = route_ ? route_->state.forward : bgpls::Metrics()};
         if (!spec_->probed())
-            status.session.down_reason = "its delay and loss are static or off";
+            status.session.down_reason = config::Link::why_not_probed;
         return status;
     }
 

@@ -61,8 +61,7 @@ std::vector<Session> select_sessions(const Status& status, std::string_view name
             sessions.push_back(
                 {full_name(*each->path, list), &each->lists[list], each->path->lists[list].settings.get()});
     for (const LinkStatus* each : select_links(status, name))
-        sessions.push_back({fmt::format("{}/{}", each->link->interface, each->link->far_end.str()), &each->session,
-                            each->link->settings.get()});
+        sessions.push_back({full_name(*each->link), &each->session, each->link->settings.get()});
     return sessions;
 }
 
@@ -76,6 +75,10 @@ std::vector<const NeighborStatus*> select_neighbors(const Status& status, std::s
 
 std::string list_name(const config::CandidatePath& path, size_t list) {
     return path.lists[list].name.empty() ? fmt::format("#{}", list + 1) : path.lists[list].name;
+}
+
+std::string full_name(const config::Link& link) {
+    return fmt::format("{}/{}", link.interface, link.far_end.str());
 }
 
 std::string full_name(const config::CandidatePath& path, size_t list) {

@@ -33,6 +33,7 @@ std::vector<const NeighborStatus*> select_neighbors(const Status& status, std::s
 std::string list_name(const config::CandidatePath& path, size_t list);
 /// "gold/primary/north", with "color,endpoint" and "#discriminator" for missing names.
 std::string full_name(const config::CandidatePath& path, size_t list);
+std::string full_name(const config::Link& link);
 std::string_view origin_name(bgpls::Origin origin);
 /// "active", "standby" or "invalid".
 std::string_view role(const PathStatus& path);

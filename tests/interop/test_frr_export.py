@@ -1,10 +1,12 @@
 """Measured link values in FRR's link-params, judged by the database of the router at the far end."""
+import json
 import re
 import time
+from datetime import datetime
 
 import pytest
 
-from netlab import Srpmd
+from netlab import SRPMCTL, Collector, Srpmd
 from netlab.frr_igp import IgpRouter
 from netlab.process import wait_for
 from netlab.receivers import IN_TREE
@@ -93,24 +95,105 @@ def test_a_refused_line_holds_up_no_other(lab):
     wait_for(lambda: MEASURED <= set(pair.lines()), 'the other lines')
 
 
-@pytest.mark.skipif(not IN_TREE, reason='FRR has BGP-LS from 10.7; see tests/interop/run-sid')
-def test_the_far_router_passes_the_delay_on_in_its_bgp_ls(lab):
-    pair = Pair(lab, far_daemons=['bgpd'])
-    pair.far.vtysh('configure', 'router bgp 65001', 'bgp router-id 192.0.2.2', 'neighbor 127.0.0.2 remote-as 65001',
-                   'address-family link-state link-state', 'neighbor 127.0.0.2 activate')
-    pair.far.link_params('near', 'metric 10')  # bgpd takes a link only if both its ends have TE parameters
-    srpmd = pair.srpmd(discover='frr-links')
+def test_write_memory_saves_the_values_and_frr_reload_does_not_keep_them_false(lab):
+    pair = Pair(lab)
+    (pair.near.folder / 'vtysh.conf').write_text('service integrated-vtysh-config\n')
+    pair.near.link_params('far', 'metric 77')
+    bare = pair.near.vtysh('show running-config').partition('!')[2]
+    pair.srpmd(links=[pair.link], advertise_interval='1h')  # so only a repair can bring a value back
+    wait_for(lambda: 'min' in pair.lines().get('delay', ''), 'a delay')
+    pair.near.vtysh('write memory')
+    saved = (pair.near.folder / 'frr.conf').read_text()
+    assert re.search(r'\n  delay \d+ min', saved)
+    for config in bare, re.sub(r'  delay .*', '  delay 9 min 8 max 10', saved):
+        pair.near.reload(config)
+        wait_for(lambda: is_near(int(pair.lines().get('delay', '0 min 0').split()[2]), 5), 'the measured delay')
+        assert pair.lines()['metric'] == '77'
 
-    def has_delay(ms):
-        table = pair.far.vtysh('show bgp link-state link-state json')
-        return any(is_near(int(us), ms) for us in re.findall(r'"minDelay":\s*(\d+)', table))
-    srpmd.expect('advertisement', lambda route: 'min_us' in route.get('forward', {}), interface='far')
-    advertised = time.monotonic()
-    wait_for(lambda: has_delay(5), '5 ms in BGP-LS', 90)
-    print(f'in BGP-LS {time.monotonic() - advertised:.2f} s after the advertisement')
-    pair.wire.delay(25)
-    pair.wait_flooded(25)
+
+def test_links_share_a_run_of_vtysh(lab):
+    near, far = lab.host('near', '2001:db8::1', '192.0.2.1'), lab.host('far', '2001:db8::2', '192.0.2.2')
+    names = [f'wire{number}' for number in range(40)]
+    for number, name in enumerate(names):
+        near.ip(f'link add {name} up type veth peer name {name} netns {far.namespace}',
+                f'address add 198.19.{number}.1/24 dev {name}')
+        far.ip(f'link set {name} up', f'address add 198.19.{number}.2/24 dev {name}')
+    router = IgpRouter(near)
+    Srpmd(far, '--reflect').ready()
+    links = [{'interface': name, 'remote_address': f'198.19.{number}.2', 'export': 'frr'}
+             for number, name in enumerate(names)]
+    srpmd = Srpmd(near, config=FAST | {'frr_socket_dir': str(router.folder), 'links': links, 'probe_interval': '200ms'},
+                  under=router.with_its_vtysh())
+    wait_for(lambda: router.vtysh('show running-config').count('\n  delay ') == len(names), 'a delay on each link')
+    runs = router.runs_of_vtysh()
+    srpmd.stop()
+    assert '\n  delay' not in router.vtysh('show running-config')
+    assert 0 < router.runs_of_vtysh() - runs <= 4  # a round that was under way, and the last
+
+
+def test_an_interface_with_two_neighbors_is_left_out(lab):
+    near, *others = hosts = [lab.host(f'r{number}', ipv4=f'192.0.2.{number}') for number in (1, 2, 3)]
+    near.ip('link add lan up type bridge', 'address add 198.19.0.1/24 dev lan')
+    for number, other in enumerate(others, 2):
+        near.ip(f'link add port{number} up master lan type veth peer name lan netns {other.namespace}')
+        other.ip('link set lan up', f'address add 198.19.0.{number}/24 dev lan')
+    routers = [IgpRouter(host) for host in hosts]
+    lan = 'configure', 'interface lan', 'ip router isis lab', 'isis hello-interval 1'
+    for router in routers[:2]:
+        router.vtysh(*lan)
+    srpmd = Srpmd(near, config=FAST | {'frr_socket_dir': str(routers[0].folder), 'discover': 'frr-links'},
+                  under=routers[0].with_its_vtysh())
+    srpmd.wait_for(lambda: 'use-bw' in routers[0].vtysh('show running-config'), 'a value for the one neighbor', 60)
+    routers[2].vtysh(*lan)
+    srpmd.expect_log('lan is not measured: it has 2 neighbors')
+    srpmd.wait_for(lambda: 'use-bw' not in routers[0].vtysh('show running-config'), 'the value to go')
+    assert srpmd.show('links')['links'] == []
+
+
+def test_doctor_says_what_the_export_lacks(lab):
+    router = IgpRouter(lab.host('near', ipv4='192.0.2.1'))
+
+    def finding():
+        result = router.host.run(*router.with_its_vtysh(), SRPMCTL, 'doctor', '--json', '--discover', 'frr-links',
+                                 '--frr-socket-dir', router.folder, '--control-socket', lab.path('none'), check=False)
+        [found] = [each for each in json.loads(result.stdout)['findings'] if each['check'] == 'frr']
+        return f'{found["level"]}: {found.get("remedy")}'
+    assert finding() == 'ok: None'
+    router.vtysh('configure', 'router isis lab', 'no mpls-te')
+    assert finding().startswith('warning: set mpls-te on')
+    router.halt()
+    assert finding().startswith('problem: check that FRR runs')
+
+
+@pytest.mark.skipif(not IN_TREE, reason='FRR has BGP-LS from 10.7; see tests/interop/run-sid')
+@pytest.mark.parametrize('te_metric', ['delay', 'off'])
+def test_the_far_router_passes_the_delay_on_in_its_bgp_ls(lab, te_metric):
+    pair = Pair(lab, far_daemons=['bgpd'])
+    controller = lab.link(pair.far.host, lab.host('controller')).ports[1]
+    collector, neighbor = Collector(controller.host, controller.ipv4, 65001), f'neighbor {controller.ipv4}'
+    pair.far.vtysh('configure', 'router bgp 65001', 'bgp router-id 192.0.2.2', f'{neighbor} remote-as 65001',
+                   f'{neighbor} port {Collector.PORT}', f'{neighbor} timers connect 1',
+                   'address-family link-state link-state', f'{neighbor} activate')
+    pair.far.link_params('near', 'metric 10')  # bgpd takes a link only if both its ends have TE parameters
+    collector.expect('session', state='established')
+    srpmd = pair.srpmd(discover='frr-links', link_te_metric=te_metric)
+
+    def follow(ms):
+        def has_it(route):
+            return is_near(route.get('forward', {}).get('min_us'), ms)
+        advertised = srpmd.expect('advertisement', has_it, interface='far')
+        received = collector.expect('announce', has_it, type='link')
+        assert any(is_near(int(us), ms) for us in re.findall(
+            r'"minDelay":\s*(\d+)', pair.far.vtysh('show bgp link-state link-state json')))
+        start, end = (datetime.fromisoformat(event['time']) for event in (advertised, received))
+        print(f'{ms} ms is in BGP-LS {(end - start).total_seconds():.2f} s after the advertisement')
+    follow(5)
     try:
-        wait_for(lambda: has_delay(25), '25 ms in BGP-LS', 10)
+        for ms in 25, 50, 12:
+            pair.wire.delay(ms)
+            follow(ms)
     except TimeoutError:
-        pytest.xfail("FRR 10.7.1's bgpd keeps the former delay, which its own IS-IS database no longer has")
+        if te_metric == 'delay':
+            raise
+        pair.wait_flooded(ms)
+        pytest.xfail("FRR 10.7.1's bgpd takes two attributes that differ only in TLVs 1114 to 1120 for the same")

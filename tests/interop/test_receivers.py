@@ -56,6 +56,27 @@ def test_frr_keeps_the_link(net):
     wait_value(frr, f'"delay":{DELAY}')
 
 
+@pytest.mark.skipif(not IN_TREE, reason='only newer receivers show the delay; see tests/interop/run-sid')
+@pytest.mark.parametrize('kind', [Frr, Gobgp])
+def test_a_change_of_delay_reaches_the_table(net, kind):
+    receiver = kind(net)
+
+    def links(us, te_metric=1):  # no TLV comes or goes
+        return [net.head.ports['tail'].link(delay=f'{us}us', min_max_delay='off', variation='off', loss='off',
+                                            utilized_bandwidth='1Mbps', te_metric=te_metric)]
+    head = net.headend(links=links(DELAY), neighbors=[receiver.neighbor(nlri=['node', 'link'])])
+    wait_value(receiver, f'"delay":{DELAY}')
+    head.reload(links=links(2 * DELAY))
+    try:
+        wait_value(receiver, f'"delay":{2 * DELAY}')
+    except TimeoutError:
+        if kind is not Frr:
+            raise
+        head.reload(links=links(2 * DELAY, te_metric=2))  # as link-te-metric would have it
+        wait_value(receiver, f'"delay":{2 * DELAY}')
+        pytest.xfail("FRR 10.7.1's bgpd takes two attributes that differ only in TLVs 1114 to 1120 for the same")
+
+
 def test_gobgp_keeps_the_link_through_restarts(net):
     gobgp = Gobgp(net)
     if gobgp.version() < (4, 0):  # it does not reject a policy, but silently switches the family off

@@ -127,6 +127,14 @@ def test_doctor_finds_what_is_wrong_with_routes(net):
     assert {('routes', 'ok'), ('eBPF', 'ok'), ('capabilities', 'ok'), ('sysctls', 'ok')} <= set(findings)
 
 
+def test_doctor_counts_each_probed_link_once(net):
+    static = {'delay': '1ms', 'min_max_delay': 'off', 'variation': 'off', 'loss': 'off'}
+    headend = net.headend(links=[net.head.ports['north'].link(**static), net.head.ports['tail'].link()])
+    for flags in [], ['--config', headend.config_file, '--discover', 'kernel']:
+        status, findings = doctor(net.head, '--control-socket', headend.control_socket, *flags)
+        assert status == 0 and '(3 checked)' in findings['routes', 'ok']
+
+
 def test_doctor_finds_what_is_wrong_with_the_host(net):
     net.tail.sysctl({'ipv6/conf/north/seg6_enabled': 0})
     status, findings = doctor(net.tail, '--reflect', '--control-socket', net.lab.path('absent'),

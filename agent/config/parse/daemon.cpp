@@ -38,9 +38,12 @@ auto discovery(T Discovery::* member) {
 
 /// `all` leaves out frr-links, which changes FRR's configuration and so must be asked for by name.
 Type<unsigned> discovery_sources() {
-    const Type<unsigned> set = set_of({{"frr", from_frr}, {"kernel", from_kernel}, {"frr-links", from_frr_links}});
-    return {set.syntax,
-            [set](const Value& value) { return is_word(value, "all") ? from_frr | from_kernel : set.parse(value); }};
+    constexpr unsigned all = from_frr | from_kernel;
+    const Type<unsigned> set =
+        set_of({{"frr", from_frr}, {"kernel", from_kernel}, {"frr-links", from_frr_links}, {"all", all}});
+    Syntax syntax = set.syntax;
+    syntax.allowed = "any of `frr`, `kernel`, `frr-links` and `all`; or `none`";
+    return {syntax, [set](const Value& value) { return is_word(value, "all") ? all : set.parse(value); }};
 }
 
 auto spf(Duration bgpls::SpfTimers::* member) {
@@ -237,6 +240,8 @@ const Table<Config>& daemon_table() {
          "the folder of FRR's vty sockets"},
         {"frr-poll-interval", duration(100ms, 1h), "2s", discovery(&Discovery::frr_poll_interval),
          "the pause between two runs of vtysh"},
+        {"link-te-metric", choice<bool>({{"off", false}, {"delay", true}}), "off", &Config::te_metric_is_delay,
+         "delay gives each link without a te-metric its measured delay in microseconds as TE metric"},
         {"spf-withdraw-delay", duration(0s, 1h), "2s", spf(&bgpls::SpfTimers::withdraw_delay),
          "BGP-LS-SPF: how long a failed link is advertised as unreachable"},
         {"spf-readvertise-delay", duration(0s, 1h), "5s", spf(&bgpls::SpfTimers::readvertise_delay),

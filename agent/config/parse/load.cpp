@@ -180,6 +180,8 @@ Config parse(std::string text, const std::string& name, const Arguments& argumen
     config.neighbors = read_neighbors(gather(neighbors, file, flags), config.identity);
     config.paths = read_policies(policy_objects, top);
     config.links = read_links(link_objects, top);
+    for (Link& link : config.links)
+        link.wants_delay_as_te_metric = config.te_metric_is_delay;
     config.discovery.rules = read_route_rules(gather(route_rules, file, flags));
     config.discovery.profiles = read_profiles(gather(profiles, file, flags), top);
     return config;

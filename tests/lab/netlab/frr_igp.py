@@ -21,7 +21,7 @@ exec chroot "$root/" "$@"
 class IgpRouter(Frr):
     def __init__(self, host, igp='isis', *more):
         super().__init__(host)
-        self.igp, self.more = igp, more
+        self.igp, self.more, self.runs = igp, more, host.lab.path('runs')
         self.enter = ['unshare', '--mount', 'sh', '-c', OWN_FOLDERS, self.folder, ROOT or '']
         run(*IN_TREE, 'chown', 'frr:frr', self.folder)
         self.boot()
@@ -49,15 +49,25 @@ class IgpRouter(Frr):
     def link_params(self, interface, *commands):
         self.vtysh('configure', f'interface {interface}', 'link-params', *commands)
 
+    def reload(self, config):
+        """Makes this text the configuration, as `systemctl reload frr` does."""
+        (self.folder / 'frr.conf').write_text(config)
+        run(*self.enter, '/usr/lib/frr/frr-reload.py', '--reload', '--stdout', '--confdir', self.folder, '--rundir',
+            self.folder, '--vty_socket', self.folder, self.folder / 'frr.conf')
+
     def with_its_vtysh(self):
-        """Put before a program, so that the vtysh that it runs is of this router's version."""
-        if not ROOT:
-            return []
+        """Put before a program, so that the vtysh that it runs is of this router's version, and is counted."""
         folder = self.host.lab.path('bin')
         folder.mkdir()
-        libraries = os.path.dirname(glob.glob(f'{ROOT}/usr/lib/*/libc.so.6')[0])
-        [loader] = glob.glob(f'{libraries}/ld-linux*')  # srpmd keeps no right to enter the tree
-        command = shlex.join([loader, '--library-path', f'{libraries}:{libraries}/frr', f'{ROOT}/usr/bin/vtysh'])
-        (folder / 'vtysh').write_text(f'#!/bin/sh\nexec {command} "$@"\n')
+        command = ['/usr/bin/vtysh']
+        if ROOT:
+            libraries = os.path.dirname(glob.glob(f'{ROOT}/usr/lib/*/libc.so.6')[0])
+            [loader] = glob.glob(f'{libraries}/ld-linux*')  # srpmd keeps no right to enter the tree
+            command = [loader, '--library-path', f'{libraries}:{libraries}/frr', f'{ROOT}/usr/bin/vtysh']
+        (folder / 'vtysh').write_text(f'#!/bin/sh\necho >>{self.runs}\nexec {shlex.join(command)} "$@"\n')
         (folder / 'vtysh').chmod(0o755)
         return ['env', f'PATH={folder}:{os.environ["PATH"]}']
+
+    def runs_of_vtysh(self):
+        """By the programs that were started with_its_vtysh()."""
+        return self.runs.stat().st_size

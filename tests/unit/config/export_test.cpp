@@ -30,6 +30,7 @@ TEST_CASE("export: a link needs its far router only for BGP") {
 TEST_CASE("export: `discover all` does not begin to change FRR") {
     CHECK(loaded("{}", "--discover all").discovery.sources == (from_frr | from_kernel));
     CHECK(loaded("{}", "--discover frr-links").discovery.sources == from_frr_links);
+    CHECK(loaded("{}", "--discover all,frr-links").discovery.sources == (from_frr | from_kernel | from_frr_links));
 }
 
 TEST_CASE("export: only measured lines are owned, in FRR's units and ranges") {
@@ -43,6 +44,15 @@ TEST_CASE("export: only measured lines are owned, in FRR's units and ranges") {
            LinkParams{{"delay", {5}}}));
     CHECK((params_with(",advertise=loss,available-bandwidth=1Gbps", {}) ==
            LinkParams{{"packet-loss", {}}, {"use-bw", {}}}));
+}
+
+TEST_CASE("export: a TE metric that follows the delay is the highest while there is none") {
+    const std::string follows = " --link-te-metric delay";
+    CHECK(params_with(follows, {.forward = {5.4, 4, 6}}).at("metric") == link::Numbers{5});
+    CHECK(params_with(follows, {}).at("metric") == link::Numbers{16'777'215});
+    CHECK(!params_with(",delay=1ms" + follows, {}).contains("metric"));
+    CHECK(!params_with(",te-metric=7" + follows, {}).contains("metric"));
+    CHECK(link::link_state(loaded("{}", exported + follows).links.at(0), {.forward = {5.6}}).te_metric == 6);
 }
 
 TEST_CASE("export: a line is sent only if FRR has another") {
