@@ -68,7 +68,19 @@ Result read_nlris(const std::optional<Update::Routes>& routes, std::vector<Recei
     const auto read = [&](const Tlv& tlv) {
         return read_nlri(tlv, nlris.emplace_back(ReceivedNlri{routes->family.safi, tlv.type, tlv.whole}));
     };
-    return for_each_tlv(routes->nlris, read, "NLRI");
+    if (!routes->has_path_ids)
+        return for_each_tlv(routes->nlris, read, "NLRI");
+    for (Reader in(routes->nlris); !in.empty();) {
+        const View start = routes->nlris.last(in.remaining());
+        const uint32_t path_id = in.u32();
+        const View one = in.take(size_t{4} + Reader(in).skip(2).u16());
+        if (!in.ok())
+            return malformed(Malformed::Kind::overrun, start, "a path identifier and its NLRI overrun their attribute");
+        if (const Result result = for_each_tlv(one, read, "NLRI"); !result)
+            return result;
+        nlris.back().path_id = path_id;
+    }
+    return {};
 }
 
 Result read_other(const Tlv& tlv, const RoundTripCodes& codes, Performance& performance, std::vector<Tlv>& unknown) {

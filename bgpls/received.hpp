@@ -38,6 +38,7 @@ struct ReceivedNlri {
     NodeDescriptor remote;
     LinkDescriptor link;
     std::optional<PathKey> path;
+    std::optional<uint32_t> path_id;
 };
 
 struct ReceivedSegment {

@@ -236,12 +236,13 @@ Result read_sr_policy_nlris(const std::optional<Update::Routes>& routes, std::ve
     const unsigned proper_bits = routes->family.afi == afi::ipv6 ? 192 : 96;
     for (Reader in(routes->nlris); !in.empty();) {
         const View start = routes->nlris.last(in.remaining());
+        const auto path_id = routes->has_path_ids ? std::optional(in.u32()) : std::nullopt;
         const unsigned bits = in.u8();
         Reader nlri(in.take((bits + 7) / 8));
         if (!in.ok())
             return malformed(overrun, start, "an SR Policy NLRI overruns its attribute");
         if (bits == proper_bits)
-            nlris.push_back({nlri.u32(), nlri.u32(), *Address::from(nlri.rest())});
+            nlris.push_back({nlri.u32(), nlri.u32(), *Address::from(nlri.rest()), path_id});
         else if (!fault)
             fault = {Malformed::Kind::bad_length, start.data(),
                      fmt::format("an SR Policy NLRI has {} bits; it must have {}", bits, proper_bits)};

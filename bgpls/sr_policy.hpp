@@ -10,6 +10,7 @@ struct SrPolicyNlri {
     uint32_t distinguisher = 0;
     uint32_t color = 0;
     Address endpoint;
+    std::optional<uint32_t> path_id;
 
     bool operator==(const SrPolicyNlri&) const = default;
 };

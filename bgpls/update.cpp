@@ -104,6 +104,8 @@ Decoded<Update> decode_update(const Message& message) {
         if (!list.ok())
             return malformed(overrun, start, fmt::format("path attribute {} overruns the path attributes", type));
         const bool first = update.attributes.emplace(type, value).second;
+        if (!first)
+            update.repeated_attributes.emplace_back(type, value);
         if (type != path_attribute::mp_reach && type != path_attribute::mp_unreach)
             continue;
         if (!first)

@@ -34,12 +34,14 @@ struct Update {
         AfiSafi family;
         View nlris;
         std::optional<Address> next_hop;
+        bool has_path_ids = false; ///< RFC 7911, which only the session's OPENs tell. srpmd never offers it
     };
 
     std::optional<Routes> announced;
     std::optional<Routes> withdrawn;
     std::optional<AfiSafi> end_of_rib;
     std::map<uint8_t, View> attributes; ///< the first of each type (RFC 7606 section 3)
+    std::vector<std::pair<uint8_t, View>> repeated_attributes;
 };
 
 Decoded<Update> decode_update(const Message& message);

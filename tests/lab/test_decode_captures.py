@@ -5,8 +5,8 @@ import struct
 import pytest
 
 from netlab import SRPMCTL, run
-from netlab.octets import (ACK, FIN, MARKER, SYN, announcement, decoded, link_state_nlri, message, packed, tcp, tlv,
-                           tshark_values, word, write_capture)
+from netlab.octets import (ACK, FIN, MARKER, SYN, announcement, attribute, decoded, link_state_nlri, message, packed,
+                           tcp, tlv, tshark_values, update, word, write_capture)
 
 KEEPALIVE = message(4)
 
@@ -54,6 +54,28 @@ def test_directions_and_connections_are_kept_apart(tmp_path):
     back = segments(KEEPALIVE, 10, source='192.0.2.2', destination='192.0.2.1', ports=(179, 40000))
     mixed = [each for pair in zip(segments(path(1), SIZE - 5), back, strict=True) for each in pair]
     assert story(write_capture(tmp_path, mixed + segments(path(2), 40, first=5))) == [1, 'keepalive', 2]
+
+
+def open_with_add_path(send_receive):
+    offers = b''.join(struct.pack('!HBB', *family, send_receive) for family in ((1, 1), (1, 73), (16388, 71)))
+    capability = bytes([69, len(offers)]) + offers
+    return message(1, struct.pack('!BHH4sBBB', 4, 65001, 90, packed('192.0.2.1'), len(capability) + 2, 2,
+                                  len(capability)) + capability)
+
+
+@pytest.mark.parametrize('ours, theirs, path_id', [(2, 1, 7), (3, 3, 7), (1, 1, None), (3, 2, None)])
+def test_path_identifiers_are_read_where_both_opens_agree(tmp_path, ours, theirs, path_id):
+    before = word(path_id) if path_id else b''
+    policy = struct.pack('!HB', 1, 73) + before + b'\x60' + word(1) + word(5) + packed('192.0.2.9')
+    updates = (announcement((before + link_state_nlri(1)) * 2) + update(attribute(15, policy)) +
+               update(attribute(1, b'\0'), attribute(1, b'\2'), prefixes=before + b'\x08\x0a'))
+    back = segments(open_with_add_path(theirs), 99, source='192.0.2.2', destination='192.0.2.1', ports=(179, 40000))
+    *routes, other = decoded(write_capture(tmp_path, back + segments(open_with_add_path(ours) + updates, 99)))[2:]
+    assert [(each['type'], each.get('path_id')) for each in routes] == [
+        ('node', path_id), ('node', path_id), ('sr-policy', path_id)]
+    [ipv4] = other['announced']
+    assert (ipv4['prefixes'], ipv4.get('path_ids', [None])) == (['10.0.0.0/8'], [path_id])
+    assert (other['bgp_origin'], other['repeated_attributes']) == ('igp', [{'type': 1, 'value': '02'}])
 
 
 def test_a_capture_that_starts_within_a_message(tmp_path):

@@ -19,9 +19,12 @@ void add_tunnel(BgpEvent& event, const bgpls::Update& update);
 /// The next hop, and the path attributes that do not describe the route itself.
 void add_path_attributes(BgpEvent& event, const bgpls::Update& update);
 /// The routes of other families than BGP-LS and SR Policy.
-void add_other_routes(BgpEvent& event, const bgpls::Message& message, const bgpls::Update& update);
+void add_other_routes(BgpEvent& event, const bgpls::Message& message, const bgpls::Update& update,
+                      bool ipv4_has_path_ids);
 void add_other_capabilities(BgpEvent& event, const bgpls::Message& open);
 
+/// The codes and values of an OPEN's capabilities, in order.
+std::vector<std::pair<uint8_t, View>> capabilities_of(const bgpls::Message& open);
 /// A prefix as BGP encodes it: its length in bits, then as many octets as that needs.
 std::optional<std::string> read_prefix(Reader& in, bool v6);
 

@@ -113,6 +113,7 @@ void add_link_attribute(Json& event, const ReceivedAttribute& attribute) {
 
 Json route_event(const char* name, const ReceivedNlri& nlri) {
     Json event{{"event", name}, {"safi", nlri.safi}, {"type", nlri.type}, {"nlri", to_hex(nlri.whole)}};
+    add(event, "path_id", nlri.path_id);
     const bool is_link = nlri.type == nlri_type::link;
     const bool is_path = nlri.type == nlri_type::candidate_path && nlri.path;
     if (nlri.type < nlri_type::node || nlri.type > nlri_type::srv6_sid)
@@ -189,8 +190,10 @@ void add_attribute(Json& event, const ReceivedAttribute& attribute) {
 }
 
 Json sr_policy_event(const char* name, const SrPolicyNlri& nlri) {
-    return {{"event", name},       {"safi", safi::sr_policy},         {"type", "sr-policy"},
-            {"color", nlri.color}, {"endpoint", nlri.endpoint.str()}, {"distinguisher", nlri.distinguisher}};
+    Json event{{"event", name},       {"safi", safi::sr_policy},         {"type", "sr-policy"},
+               {"color", nlri.color}, {"endpoint", nlri.endpoint.str()}, {"distinguisher", nlri.distinguisher}};
+    add(event, "path_id", nlri.path_id);
+    return event;
 }
 
 void add_signaled(Json& event, const Update& update, const SrPolicyRoutes& routes) {
@@ -236,8 +239,12 @@ std::vector<BgpEvent> link_state_events(const Update& update, const LinkStateRou
     return events;
 }
 
-Events update_events(const Message& message, const RoundTripCodes& codes) {
-    const auto update = decode_update(message);
+Events update_events(const Message& message, const RoundTripCodes& codes, const std::set<AfiSafi>& add_path) {
+    auto update = decode_update(message);
+    if (update)
+        for (std::optional<Update::Routes>* routes : {&update->announced, &update->withdrawn})
+            if (*routes)
+                (*routes)->has_path_ids = add_path.contains((*routes)->family);
     const auto routes = update.and_then([&](const Update& decoded) { return decode_link_state(decoded, codes); });
     const auto policies = routes.and_then([&](const LinkStateRoutes&) { return well_formed_policies(*update); });
     if (!policies)
@@ -251,7 +258,7 @@ Events update_events(const Message& message, const RoundTripCodes& codes) {
     for (const SrPolicyNlri& nlri : policies->announced)
         add_signaled(events.emplace_back(sr_policy_event("announce", nlri)), *update, *policies);
     Json others{{"event", "update"}};
-    add_other_routes(others, message, *update);
+    add_other_routes(others, message, *update, add_path.contains({afi::ipv4, safi::unicast}));
     if (others.size() > 1 || events.empty()) {
         add_path_attributes(others, *update);
         events.push_back(std::move(others));
@@ -311,12 +318,12 @@ std::optional<std::vector<BgpEvent>> events_without_attribute(const Message& mes
 
 BgpEvent withdrawal_of(uint8_t safi, View nlri) {
     const Bytes update = encode_withdrawal({afi::link_state, safi}, nlri);
-    return update_events(first_message(update).value().value(), {}).value().front();
+    return update_events(first_message(update).value().value(), {}, {}).value().front();
 }
 
-Events events_of(const Message& message, const RoundTripCodes& codes) {
+Events events_of(const Message& message, const RoundTripCodes& codes, const std::set<AfiSafi>& add_path) {
     switch (message.type) {
-    case MessageType::update: return update_events(message, codes);
+    case MessageType::update: return update_events(message, codes, add_path);
     case MessageType::open:
         return decode_open(message).and_then([&](const Open& open) { return open_events(message, open); });
     case MessageType::notification: return notification_events(message);

@@ -5,14 +5,17 @@
 #include "bgpls/update.hpp"
 
 #include <nlohmann/json_fwd.hpp>
+#include <set>
 
 namespace srpmd::cli {
 
 using BgpEvent = nlohmann::ordered_json;
 
-/// At least one event. An UPDATE gives one for each route.
+/// At least one event. An UPDATE gives one for each route. `add_path` has the families whose NLRIs have path
+/// identifiers.
 tl::expected<std::vector<BgpEvent>, bgpls::Fault> events_of(const bgpls::Message& message,
-                                                            const bgpls::RoundTripCodes& codes);
+                                                            const bgpls::RoundTripCodes& codes,
+                                                            const std::set<bgpls::AfiSafi>& add_path = {});
 
 /// For an UPDATE that events_of() refuses: its BGP-LS routes as if it had no BGP-LS Attribute (RFC 9552 section 8.2.2).
 /// Nothing if it is not even known which routes it changes.

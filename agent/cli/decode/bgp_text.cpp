@@ -150,7 +150,7 @@ std::string other_descriptors(const Json& event) {
         for (const std::string& phrase : phrases(event.value(node, Json::object()), {"unknown_tlvs", "repeated_tlvs"}))
             words += fmt::format(", {} {}", node, phrase);
     for (const std::string& phrase :
-         phrases(event, {"mt_id", "ospf_route_type", "unknown_descriptors", "repeated_descriptors"}))
+         phrases(event, {"path_id", "mt_id", "ospf_route_type", "unknown_descriptors", "repeated_descriptors"}))
         words += ", " + phrase;
     return words;
 }

@@ -1,6 +1,7 @@
 #include "agent/cli/decode/captures.hpp"
 
 #include "agent/cli/common.hpp"
+#include "agent/cli/decode/add_path.hpp"
 #include "agent/cli/decode/bgp_events.hpp"
 #include "agent/cli/decode/reassembly.hpp"
 #include "agent/cli/decode/stamp_packets.hpp"
@@ -39,9 +40,11 @@ public:
     explicit CapturePrinter(const CaptureOptions& options) : options_(options) {}
 
     void print_message(const Flow& flow, uint64_t packet, const bgpls::Message& message) {
-        const auto events = events_of(message, options_.codes);
+        const auto events = events_of(message, options_.codes, add_path_.families(flow));
         if (!events)
             return print_error(flow, packet, fmt::format("octet {}: {}", events.error().offset, events.error().cause));
+        if (message.type == bgpls::MessageType::open)
+            add_path_.opened(flow, message);
         for (const BgpEvent& event : *events)
             print(flow, packet, event);
     }
@@ -96,6 +99,7 @@ private:
     }
 
     CaptureOptions options_;
+    AddPath add_path_;
     bool found_ = false;
     std::string first_error_;
 };

@@ -62,16 +62,20 @@ bool add_path_attribute(Json& event, uint8_t type, View value) {
     return true;
 }
 
-void add_routes(Json& event, const char* key, AfiSafi family, View nlris) {
-    if (nlris.empty() || family_of(family) & (bgp_ls | bgp_ls_spf | sr_policy))
+void add_routes(Json& event, const char* key, const Update::Routes& given) {
+    const AfiSafi family = given.family;
+    if (given.nlris.empty() || family_of(family) & (bgp_ls | bgp_ls_spf | sr_policy))
         return;
-    Json routes{{"afi", family.afi}, {"safi", family.safi}, {"nlri", to_hex(nlris)}};
+    Json routes{{"afi", family.afi}, {"safi", family.safi}, {"nlri", to_hex(given.nlris)}};
     if (family.safi == safi::unicast && (family.afi == afi::ipv4 || family.afi == afi::ipv6)) {
-        std::vector<std::string> prefixes;
-        for (Reader in(nlris); !in.empty();)
-            prefixes.push_back(read_prefix(in, family.afi == afi::ipv6).value_or(""));
-        if (std::ranges::count(prefixes, std::string()) == 0)
-            routes["prefixes"] = prefixes;
+        Json read;
+        for (Reader in(given.nlris); !in.empty();) {
+            if (given.has_path_ids)
+                read["path_ids"].push_back(in.u32());
+            read["prefixes"].push_back(read_prefix(in, family.afi == afi::ipv6).value_or(""));
+        }
+        if (std::ranges::count(read["prefixes"], Json("")) == 0)
+            routes.update(read);
     }
     event[key].push_back(routes);
 }
@@ -102,31 +106,43 @@ void add_path_attributes(BgpEvent& event, const Update& update) {
     for (const auto& [type, value] : update.attributes)
         if (!add_path_attribute(event, type, value))
             add_raw(event, "other_attributes", type, value);
+    for (const auto& [type, value] : update.repeated_attributes)
+        add_raw(event, "repeated_attributes", type, value);
 }
 
-void add_other_routes(BgpEvent& event, const Message& message, const Update& update) {
+void add_other_routes(BgpEvent& event, const Message& message, const Update& update, bool ipv4_has_path_ids) {
+    const auto ipv4 = [&](View nlris) {
+        return Update::Routes{.family = {afi::ipv4, safi::unicast}, .nlris = nlris, .has_path_ids = ipv4_has_path_ids};
+    };
     Reader in(message.body);
-    add_routes(event, "withdrawn", {afi::ipv4, safi::unicast}, in.take(in.u16()));
-    add_routes(event, "announced", {afi::ipv4, safi::unicast}, in.skip(in.u16()).rest());
+    add_routes(event, "withdrawn", ipv4(in.take(in.u16())));
+    add_routes(event, "announced", ipv4(in.skip(in.u16()).rest()));
     if (update.withdrawn)
-        add_routes(event, "withdrawn", update.withdrawn->family, update.withdrawn->nlris);
+        add_routes(event, "withdrawn", *update.withdrawn);
     if (update.announced)
-        add_routes(event, "announced", update.announced->family, update.announced->nlris);
+        add_routes(event, "announced", *update.announced);
 }
 
-void add_other_capabilities(BgpEvent& event, const Message& open) {
-    constexpr std::array shown{capability::multiprotocol, capability::route_refresh, capability::extended_messages,
-                               capability::graceful_restart, capability::four_octet_as};
+std::vector<std::pair<uint8_t, View>> capabilities_of(const Message& open) {
+    std::vector<std::pair<uint8_t, View>> all;
     Reader in(open.body);
     const bool extended = in.skip(9).u8() != 0 && Reader(in).u8() == 255; // RFC 9072 section 2
     for (in.skip(extended ? 3 : 0); !in.empty();) {
         in.skip(1);
         for (Reader parameter(in.take(extended ? in.u16() : in.u8())); !parameter.empty();) {
             const uint8_t code = parameter.u8();
-            if (const View value = parameter.take(parameter.u8()); std::ranges::count(shown, code) == 0)
-                add_raw(event, "other_capabilities", code, value);
+            all.emplace_back(code, parameter.take(parameter.u8()));
         }
     }
+    return all;
+}
+
+void add_other_capabilities(BgpEvent& event, const Message& open) {
+    constexpr std::array shown{capability::multiprotocol, capability::route_refresh, capability::extended_messages,
+                               capability::graceful_restart, capability::four_octet_as};
+    for (const auto& [code, value] : capabilities_of(open))
+        if (std::ranges::count(shown, code) == 0)
+            add_raw(event, "other_capabilities", code, value);
 }
 
 } // namespace srpmd::cli
