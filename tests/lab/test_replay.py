@@ -145,6 +145,9 @@ def test_output_of_the_real_ping(net):
     ('\ufeff"Time";"Latency (ms)"\r\n', '"{time:%Y-%m-%d %H:%M:%S}";"20,5"\r',
      '"{time:%Y-%m-%d %H:%M:%S}";"NaN"\r', []),
     ('# from the NOC\ntimestamp\trtt\n', '{epoch}000\t0.0205', '{epoch}000\ttimeout', ['--delay-unit', 's']),
+    ('rtt_us,time\n', '20500,{epoch}', ',{epoch}', []),
+    ('seq,host,Timestamp,Latency\n', '7,a,{epoch},20.5', '7,a,{epoch},', []),
+    ('sep=;\nDelay over 5G, week 5\n;\nwhen;value\n;us\n', '{second};20500\n;', '{second};', []),
     ('', '{time:%Y-%m-%dT%H:%M:%S}+00:00, 20.5 ms', '{time:%Y-%m-%dT%H:%M:%S}+00:00, -1', [])])
 def test_csv_as_people_save_it(heading, row, lost, flags):
     lines = [(lost if second % 10 == 5 else row).format(second=second, time=START + timedelta(seconds=second),
@@ -153,8 +156,17 @@ def test_csv_as_people_save_it(heading, row, lost, flags):
     assert first['round_trip'].items() >= {'avg_us': 20_500, 'loss_percent': 10}.items()
 
 
+def test_lines_may_end_in_a_carriage_return_alone():
+    lines = [f'{second},20.5\n' for second in range(40)]
+    assert events(replay([line.replace('\n', '\r') for line in lines])) == events(replay(lines)) != []
+
+
 @pytest.mark.parametrize('text, message', [('1,20\n2,fast\n3,20\n', 'line 2: "fast" is not a delay'),
                                            ('1,20\nnoon,20\n', 'line 2: "noon" is not a time'),
+                                           ('20,1738367940\n', 'line 1: "1738367940" is not a delay'),
+                                           ('when,ms\n1/2/25 10:00,20\n', 'line 2: "1/2/25 10:00" is not a time'),
+                                           ('46095.416667,20\n46095.416678,20\n', 'number of days'),
+                                           ('rtt\n20.5\n20.7\n', 'line 2: has one column'),
                                            ('1,2,3\n', 'line 1: has 3 columns'),
                                            ('PING x\n64 bytes from ::1: icmp_seq=1 ttl=64 time=1 ms\n', 'ping -D')])
 def test_bad_samples_are_named(text, message):

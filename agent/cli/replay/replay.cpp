@@ -54,11 +54,14 @@ public:
     void read_all(int input) {
         std::array<char, 65536> buffer{};
         std::string line;
+        char newline = '\n';
         while (const ssize_t size = read(input, buffer.data(), buffer.size())) {
             if (size < 0)
                 throw BadInput(fmt::format("{}: {}", name_, error_text(errno)));
             std::string_view rest(buffer.data(), size);
-            for (size_t end = rest.find('\n'); end != std::string_view::npos; end = rest.find('\n')) {
+            if (lines_ == 0) // spreadsheets on a Mac end their lines with a carriage return alone
+                newline = std::ranges::count(rest, '\n') == 0 && std::ranges::count(rest, '\r') > 1 ? '\r' : '\n';
+            for (size_t end = rest.find(newline); end != std::string_view::npos; end = rest.find(newline)) {
                 take(line += rest.substr(0, end), true);
                 line.clear();
                 rest.remove_prefix(end + 1);

@@ -16,11 +16,11 @@ struct SampleOptions {
 class SampleReader {
 public:
     using Output = std::function<void(const Record&)>;
+    using Taken = tl::expected<void, std::string>; ///< the error says what is wrong with the line
 
     virtual ~SampleReader() = default;
 
-    /// The error says what is wrong with the line.
-    virtual tl::expected<void, std::string> take(std::string_view line) = 0;
+    virtual Taken take(std::string_view line) = 0;
     virtual void finish() {}
 };
 
@@ -28,6 +28,15 @@ public:
 std::unique_ptr<SampleReader> sample_reader_for(std::string_view first_line, const SampleOptions& options,
                                                 SampleReader::Output output);
 
+std::unique_ptr<SampleReader> ping_reader(const SampleOptions& options, SampleReader::Output output);
+std::unique_ptr<SampleReader> csv_reader(const SampleOptions& options, SampleReader::Output output);
+
+/// The number that `text` starts with, which is taken off it.
+std::optional<double> take_number(std::string_view& text);
+/// Nothing for more than nanoseconds can count, with room to add.
+std::optional<Duration> duration_of(double number, Duration unit);
+/// Without a round trip, the probe was lost.
+Record probe_record(const RouteName& route, uint32_t sequence, Time sent, std::optional<Duration> round_trip);
 /// The unit that a word such as "ms" names.
 std::optional<Duration> time_unit(std::string_view word);
 
