@@ -249,7 +249,7 @@ private:
             if (event["event"] == "update")
                 continue;
             Rib& rib = ribs_[source->speaker()];
-            if (rib.would_grow(event) && route_count() >= options_.max_routes)
+            if (route_count() >= options_.max_routes && rib.would_grow(event))
                 return end_over_limit(source);
             const auto describe = [&](const HeldRoute* former) {
                 return held_route(event, former ? former->id : ++last_id_, former);
@@ -278,9 +278,10 @@ private:
     }
 
     void print(const Address& peer, const BgpEvent& event) const {
-        BgpEvent line{{"time", utc_now()}, {"peer", peer.str()}};
-        line.update(event);
-        print_now(format_event(line, options_.json));
+        if (options_.json) // joining the texts spares copying the event
+            return print_now(fmt::format(R"({{"time":"{}","peer":"{}",{})", utc_now(), peer.str(),
+                                         std::string_view(format_event(event, true)).substr(1)));
+        print_now(fmt::format("{} {} {}", utc_now().substr(11, 8), peer.str(), format_event(event, false)));
     }
 
     Loop& loop_;

@@ -14,6 +14,12 @@ using namespace bgpls;
 using Json = BgpEvent;
 using Events = tl::expected<std::vector<BgpEvent>, Fault>;
 
+/// An ordered object copies all its members, deeply, each time it outgrows its room.
+Json roomy(Json object, size_t members) {
+    object.get_ref<Json::object_t&>().reserve(members);
+    return object;
+}
+
 template <typename T>
 void add(Json& object, const char* key, const std::optional<T>& value) {
     if (!value)
@@ -27,7 +33,7 @@ void add(Json& object, const char* key, const std::optional<T>& value) {
 void add_metrics(Json& object, const char* key, const Metrics& metrics) {
     if (metrics == Metrics{})
         return;
-    Json& values = object[key];
+    Json& values = object[key] = roomy(Json::object(), 6);
     for (const auto& [name, us] : {std::pair{"avg_us", metrics.delay_us},
                                    {"min_us", metrics.min_us},
                                    {"max_us", metrics.max_us},
@@ -112,7 +118,7 @@ void add_link_attribute(Json& event, const ReceivedAttribute& attribute) {
 }
 
 Json route_event(const char* name, const ReceivedNlri& nlri) {
-    Json event{{"event", name}, {"safi", nlri.safi}, {"type", nlri.type}, {"nlri", to_hex(nlri.whole)}};
+    Json event = roomy({{"event", name}, {"safi", nlri.safi}, {"type", nlri.type}, {"nlri", to_hex(nlri.whole)}}, 40);
     add(event, "path_id", nlri.path_id);
     const bool is_link = nlri.type == nlri_type::link;
     const bool is_path = nlri.type == nlri_type::candidate_path && nlri.path;
@@ -138,7 +144,7 @@ Json route_event(const char* name, const ReceivedNlri& nlri) {
 }
 
 Json list_json(const ReceivedList& list) {
-    Json object;
+    Json object = roomy(Json::object(), 12);
     add(object, "id", list.id);
     object["weight"] = list.weight;
     object["flags"] = list.flags;

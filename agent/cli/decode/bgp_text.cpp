@@ -210,7 +210,7 @@ std::string fields(const Json& event) {
             words += " " + plain(field.value());
         else if (field.key() == "reason")
             words += ": " + plain(field.value());
-        else if (field.key() != "time" && field.key() != "peer" && field.key() != "event")
+        else if (field.key() != "event")
             words += fmt::format(" {} {}", field.key(), plain(field.value()));
     }
     return words;
@@ -221,10 +221,9 @@ std::string fields(const Json& event) {
 std::string format_event(const BgpEvent& event, bool json) {
     if (json) // a name from the wire need not be UTF-8
         return event.dump(-1, ' ', false, Json::error_handler_t::replace) + '\n';
-    std::string heading = text(event, "event") +
-                          (event.contains("type") ? route_heading(event) + other_descriptors(event) : fields(event));
-    if (event.contains("peer"))
-        heading = fmt::format("{} {} {}", text(event, "time").substr(11, 8), text(event, "peer"), heading);
+    const std::string heading =
+        text(event, "event") +
+        (event.contains("type") ? route_heading(event) + other_descriptors(event) : fields(event));
     return log::printable(heading) + '\n' + (event["event"] == "announce" ? route_table(event) : "");
 }
 
