@@ -241,8 +241,9 @@ void Doctor::check_frr() {
                           loop_.stop();
                       });
     loop_.run();
-    if (!running)
-        note(Level::problem, "frr", running.error(), fmt::format("check that FRR runs, {}", host::vtysh_advice));
+    if (!running) // a daemon may have rights that this user lacks
+        note(config_.exports() && !daemon_runs_ ? Level::problem : Level::warning, "frr", running.error(),
+             fmt::format("check that FRR runs, {}", host::vtysh_advice));
     else if (config_.exports() && running->find("\n mpls-te on\n") == std::string::npos)
         note(Level::warning, "frr", "no IGP floods the exported values",
              "set mpls-te on in router isis or router ospf");

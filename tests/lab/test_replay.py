@@ -145,7 +145,7 @@ def test_output_of_the_real_ping(net):
     ('\ufeff"Time";"Latency (ms)"\r\n', '"{time:%Y-%m-%d %H:%M:%S}";"20,5"\r',
      '"{time:%Y-%m-%d %H:%M:%S}";"NaN"\r', []),
     ('# from the NOC\ntimestamp\trtt\n', '{epoch}000\t0.0205', '{epoch}000\ttimeout', ['--delay-unit', 's']),
-    ('rtt_us,time\n', '20500,{epoch}', ',{epoch}', []),
+    ('rtt_us\ttime\r\n', '20500\t{epoch}\r', '\t{epoch}\r', []),
     ('seq,host,Timestamp,Latency\n', '7,a,{epoch},20.5', '7,a,{epoch},', []),
     ('sep=;\nDelay over 5G, week 5\n;\nwhen;value\n;us\n', '{second};20500\n;', '{second};', []),
     ('', '{time:%Y-%m-%dT%H:%M:%S}+00:00, 20.5 ms', '{time:%Y-%m-%dT%H:%M:%S}+00:00, -1', [])])

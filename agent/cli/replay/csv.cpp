@@ -41,7 +41,7 @@ public:
                          : trimmed(line).find('\t') != npos ? '\t'
                          : line.find(',') != npos           ? ','
                                                             : ' ';
-        std::vector<std::string> cells = cells_of(trimmed(line));
+        std::vector<std::string> cells = cells_of(separator_ == ' ' ? trimmed(line) : line);
         const size_t given = cells.size();
         cells.resize(std::max({given, time_column_ + 1, delay_column_ + 1}));
         const std::optional<Time> time = time_in(cells[time_column_]);
