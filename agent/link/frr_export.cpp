@@ -8,7 +8,10 @@ namespace {
 
 constexpr Duration gathering_time = 20ms;
 constexpr Duration repair_interval = 10s;
+/// FRR 10 commits each line by itself. The most is less than systemd waits for a service to stop.
 constexpr Duration exit_patience = 5s;
+constexpr Duration exit_patience_a_line = 250ms;
+constexpr Duration most_exit_patience = 60s;
 constexpr size_t max_batch = 250;
 
 } // namespace
@@ -32,7 +35,7 @@ void FrrExport::shut_down(std::function<void()> done) {
     if (wanted_.empty())
         return done();
     done_ = std::move(done);
-    deadline_.after(exit_patience);
+    deadline_.after(std::min(exit_patience + std::ssize(wanted_) * exit_patience_a_line, most_exit_patience));
     for (const auto& [line, wanted] : wanted_)
         want(line, {.released = true});
 }

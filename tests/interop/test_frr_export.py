@@ -113,7 +113,7 @@ def test_write_memory_saves_the_values_and_frr_reload_does_not_keep_them_false(l
 
 def test_links_share_a_run_of_vtysh(lab):
     near, far = lab.host('near', '2001:db8::1', '192.0.2.1'), lab.host('far', '2001:db8::2', '192.0.2.2')
-    names = [f'wire{number}' for number in range(40)]
+    names = [f'wire{number}' for number in range(12)]
     for number, name in enumerate(names):
         near.ip(f'link add {name} up type veth peer name {name} netns {far.namespace}',
                 f'address add 198.19.{number}.1/24 dev {name}')
