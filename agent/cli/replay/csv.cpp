@@ -46,7 +46,8 @@ public:
         cells.resize(std::max({given, time_column_ + 1, delay_column_ + 1}));
         const std::optional<Time> time = time_in(cells[time_column_]);
         if (sequence_ == 0 && !time && (headings_ == 0 || std::ranges::none_of(cells, starts_with_number)) &&
-            ++headings_ <= most_headings) {
+            headings_ < most_headings) {
+            ++headings_;
             has_named_columns_ = given > 1;
             take_heading(cells);
             return {};
