@@ -9,13 +9,9 @@ using forwarding::Target;
 using stamp::Cause;
 using Sign = Finding::Sign;
 
-/// The rounds are so many timeouts apart, or intervals if those are longer.
-constexpr int round_spacing = 4;
 /// No search for a segment begins behind so many checks. One that is only repeated gives way to first ones.
 constexpr size_t longest_backlog = 256;
 constexpr size_t longest_backlog_to_repeat = 16;
-/// Linux sends a host one ICMP error a second.
-constexpr Duration refusal_memory = 3s;
 
 bool is_finished(const std::shared_ptr<const Check>& check) {
     return !check || check->finished;
@@ -23,6 +19,11 @@ bool is_finished(const std::shared_ptr<const Check>& check) {
 
 Time answered(const std::shared_ptr<const Check>& check) {
     return check ? check->answered : never;
+}
+
+/// As far as that can be told from a SID alone.
+Prefix locator_of(const Address& sid) {
+    return Prefix{sid, 128}.shortened(stamp::is_in_customary_block(sid) ? 48 : 64);
 }
 
 } // namespace
@@ -64,9 +65,7 @@ bool Diagnosis::advance(Time now) {
         conclude(now);
 
     const bool busy = now < round_ends_ || now >= next_round_ || (wants_search_ && !located) ||
-                      !std::ranges::all_of(plain_, is_finished) || !is_finished(other_flows_) ||
-                      !std::ranges::all_of(steps_, is_finished, &Step::answer) ||
-                      !std::ranges::all_of(hop_limited_, is_finished);
+                      !std::ranges::all_of(plain_, is_finished) || !is_finished(other_flows_) || is_searching();
     deadline_ = !busy               ? next_round_
                 : now < round_ends_ ? std::min(round_ends_, now + timeout_ / 4)
                                     : now + timeout_ / 2;
@@ -80,7 +79,7 @@ void Diagnosis::begin_round(Time now) {
     if (far_end.absent_since() == never)
         not_before_ = std::max(not_before_, far_end.returned() + 1ns);
     round_ends_ = now + timeout_;
-    next_round_ = now + round_spacing * std::max(timeout_, interval_);
+    next_round_ = now + round_length();
 
     const Target list = target();
     std::vector<Answer> plain;
@@ -99,7 +98,11 @@ void Diagnosis::begin_round(Time now) {
     if (flows > 1 && (!latest_ || latest_->cause == Cause::undiagnosed))
         other_flows_ = checks_.ask(list.with([&](config::Probing& probing) { probing.ecmp_sweep = flows; }),
                                    Checks::segment, not_before_);
-    wants_search_ = far_end.absent_since() == never && std::ranges::all_of(steps_, is_finished, &Step::answer);
+    wants_search_ = far_end.absent_since() == never && !is_searching();
+}
+
+bool Diagnosis::is_searching() const {
+    return !std::ranges::all_of(steps_, is_finished, &Step::answer) || !std::ranges::all_of(hop_limited_, is_finished);
 }
 
 void Diagnosis::begin_search(Time now) {
@@ -134,8 +137,7 @@ bool Diagnosis::ends_in_last_node(size_t step) const {
         return false;
     if (list.asks_any_node() || !list.endpoint.is_v6()) // the last SID was added first
         return step == 0 || steps_[step - 1].added.empty();
-    const Address& last = steps_.back().added.sids.front();
-    return Prefix{last, stamp::is_in_customary_block(last) ? 48U : 64U}.contains(steps_[step].added.sids.front());
+    return locator_of(steps_.back().added.sids.front()).contains(steps_[step].added.sids.front());
 }
 
 /// A reflector that only has a socket never gets a probe that ends in its host's own SID, and Linux drops that probe
@@ -155,21 +157,52 @@ void Diagnosis::limit_hops() {
     }
 }
 
-bool Diagnosis::reaches_endpoint() const {
-    if (hop_limited_.empty())
+/// Whether an error says that a probe over the last SID did not end at the endpoint.
+bool Diagnosis::shows_a_break(const std::optional<stamp::IcmpError>& error) const {
+    if (!error)
         return false;
+    // A service SID that has done its work hands the inner packet to a table, which may have no route for it.
+    const Target list = subject_.list.target();
+    const bool has_outer_header = !list.endpoint.is_v6() || list.probing->encapsulation == config::Srv6Mode::encaps;
+    return !(has_outer_header && error->bare && error->kind == stamp::IcmpError::unreachable);
+}
+
+/// Routers send few ICMP errors, and any of the probes may get one. So each error must lead to the same result
+/// whichever probe it quotes, and one list's proof stands in for the errors that the others did not get.
+Diagnosis::Reach Diagnosis::reach(Time now) const {
+    if (hop_limited_.empty())
+        return Reach::unknown;
     const Answer &before = hop_limited_[0], &at = hop_limited_[1], &past = hop_limited_[2];
     // Had a transit node processed the SID, the probe would be headed for the endpoint's address.
-    const auto expired_on_the_way = [&](const Check& check) {
-        return check.error && check.error->kind == stamp::IcmpError::time_exceeded &&
-               check.error->destination != check.target.endpoint;
+    const auto expired_on_the_way = [](const Answer& check) {
+        return check->error && check->error->kind == stamp::IcmpError::time_exceeded &&
+               check->error->destination != check->target.endpoint;
     };
-    if (past->error || (at->error && !expired_on_the_way(*at)))
-        return false;
-    if (at->error && at->error->source == at->target.endpoint)
-        return true;
-    return before ? expired_on_the_way(*before)
-                  : checks_.sessions().leave_alike(at->target, forwarding::plain_route(at->target, reflector()));
+    if ((error_time_ >= now - error_memory() && shows_a_break(error_)) || shows_a_break(past->error) ||
+        (shows_a_break(at->error) && !expired_on_the_way(at)) ||
+        (before && before->error && !expired_on_the_way(before)))
+        return Reach::refuted;
+    const auto from_endpoint = [&](const std::optional<stamp::IcmpError>& error) {
+        return error && error->source == at->target.endpoint;
+    };
+    if (from_endpoint(at->error) || from_endpoint(past->error) ||
+        (error_time_ >= now - error_memory() && from_endpoint(error_)))
+        return Reach::shown;
+    const bool shown =
+        before ? expired_on_the_way(before)
+               : checks_.sessions().leave_alike(at->target, forwarding::plain_route(at->target, reflector()));
+    return shown ? Reach::shown : Reach::unknown;
+}
+
+/// Whether the list's silence is only that of a reflector that does not get its host's own SIDs.
+bool Diagnosis::ends_at_endpoint(Time now) {
+    Reflector& far_end = *subject_.binding.reflector;
+    const Prefix locator = locator_of(steps_.back().added.sids.front());
+    const Reach found = ends_in_endpoints_sid_ ? Reach::shown : reach(now); // ICMP is too scarce to ask again
+    ends_in_endpoints_sid_ = found == Reach::shown;
+    if (ends_in_endpoints_sid_)
+        far_end.note_own_locator(locator, now + 2 * round_length());
+    return ends_in_endpoints_sid_ || (found == Reach::unknown && far_end.owns(locator, now));
 }
 
 Time Diagnosis::heard_another_way() const {
@@ -187,7 +220,7 @@ std::optional<Finding> Diagnosis::weigh(Time now) {
     Reflector& far_end = *subject_.binding.reflector;
     const bool asked_all = std::ranges::all_of(plain_, is_finished) && is_finished(unsteered_);
     if (far_end.absent_since() != never && asked_all &&
-        far_end.last_refusal() < std::min(not_before_, now - std::max(refusal_memory, 3 * interval_)))
+        far_end.last_refusal() < std::min(not_before_, now - error_memory()))
         far_end.forget_absence();
 
     if (far_end.absent_since() != never) {
@@ -203,7 +236,7 @@ std::optional<Finding> Diagnosis::weigh(Time now) {
     if (!is_finished(other_flows_) || answered(other_flows_) != never)
         return std::nullopt;
     if (heard_another_way() != never)
-        return blame_list();
+        return blame_list(now);
     if (!asked_all)
         return std::nullopt;
     if (answered(unsteered_) != never)
@@ -214,11 +247,8 @@ std::optional<Finding> Diagnosis::weigh(Time now) {
     return Finding{Cause::no_reflector, loops ? Sign::never_looped_back : Sign::never_answered};
 }
 
-std::optional<Finding> Diagnosis::blame_list() {
-    const bool searched = !steps_.empty() && !wants_search_ &&
-                          std::ranges::all_of(steps_, is_finished, &Step::answer) &&
-                          std::ranges::all_of(hop_limited_, is_finished);
-    if (!searched) {
+std::optional<Finding> Diagnosis::blame_list(Time now) {
+    if (steps_.empty() || wants_search_ || is_searching()) {
         const bool known = latest_ && latest_->cause == Cause::segment_list;
         return known || !subject_.has_answered ? std::nullopt : std::optional(Finding{Cause::segment_list});
     }
@@ -231,8 +261,7 @@ std::optional<Finding> Diagnosis::blame_list() {
     // Nobody has said that a list from the kernel ends at a reflector: its last SID may lead on to a customer.
     if (subject_.list.target().steering.endpoint != config::Steering::given)
         return Finding{Cause::no_reflector, Sign::never_answered};
-    ends_in_endpoints_sid_ = ends_in_endpoints_sid_ || reaches_endpoint(); // ICMP is too scarce to ask again
-    if (ends_in_endpoints_sid_)
+    if (ends_at_endpoint(now))
         return Finding{Cause::no_reflector, Sign::endpoints_sid};
     finding.sign = Sign::maybe_endpoints_sid;
     return finding;

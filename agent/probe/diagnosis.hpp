@@ -24,7 +24,11 @@ public:
     Time deadline() const { return deadline_; }
     /// Whether the first round is still under way.
     bool is_pending() const { return !latest_; }
-    void note(const stamp::IcmpError& error) { error_ = error; }
+    /// An error about one of the list's own probes.
+    void note(const stamp::IcmpError& error, Time now) {
+        error_ = error;
+        error_time_ = now;
+    }
 
     /// Puts the latest finding in force, if it explains a probe of this time.
     void adopt(Time sent);
@@ -36,6 +40,8 @@ public:
 
 private:
     using Answer = std::shared_ptr<const Check>;
+    /// What the ICMP errors say about whether the list's probes get to the endpoint.
+    enum class Reach : uint8_t { unknown, shown, refuted };
     struct Step {
         Segments added;
         Answer answer; ///< none for the list itself
@@ -43,14 +49,21 @@ private:
 
     void begin_round(Time now);
     void begin_search(Time now);
+    bool is_searching() const;
     void limit_hops();
     void conclude(Time now);
     std::optional<Finding> weigh(Time now);
-    std::optional<Finding> blame_list();
+    std::optional<Finding> blame_list(Time now);
     Time heard_another_way() const;
     size_t failed_step() const;
     bool ends_in_last_node(size_t step) const;
-    bool reaches_endpoint() const;
+    bool shows_a_break(const std::optional<stamp::IcmpError>& error) const;
+    Reach reach(Time now) const;
+    bool ends_at_endpoint(Time now);
+    /// From the start of one round to the next.
+    Duration round_length() const { return 4 * std::max(timeout_, interval_); }
+    /// How long an ICMP error stands without another. Linux sends a host one a second.
+    Duration error_memory() const { return std::max<Duration>(3s, 3 * interval_); }
     forwarding::Target target() const;
     const Address& reflector() const { return subject_.binding.reflector->key().address; }
 
@@ -72,6 +85,7 @@ private:
     std::vector<Step> steps_;
     std::vector<Answer> hop_limited_; ///< expiring one hop before the endpoint, at it, and one hop past it
     std::optional<stamp::IcmpError> error_;
+    Time error_time_ = Time::min();
 
     std::shared_ptr<const Finding> latest_;
     Time latest_from_; ///< it explains the probes that were sent from this time on

@@ -43,6 +43,11 @@ bool Reflector::was_absent(Time sent) const {
     return sent >= absent_from_ && sent - absence_margin <= returned_;
 }
 
+bool Reflector::owns(const Prefix& locator, Time now) const {
+    const auto found = own_locators_.find(locator);
+    return found != own_locators_.end() && now < found->second;
+}
+
 Time Reflector::overdue() const {
     return awaited_ == never ? never : awaited_ + round_trip_ + round_trip_ / 4 + reply_grace;
 }

@@ -53,6 +53,10 @@ public:
     /// Whether a probe of this time may have come while it was not running.
     bool was_absent(Time sent) const;
 
+    /// A list has shown that this locator is its host's, and that it gets no probe that ends there.
+    void note_own_locator(const Prefix& locator, Time until) { own_locators_[locator] = until; }
+    bool owns(const Prefix& locator, Time now) const;
+
 private:
     friend class Reflectors;
 
@@ -60,6 +64,7 @@ private:
 
     Key key_;
     std::map<Origin, Binding> bindings_;
+    std::map<Prefix, Time> own_locators_;
     Time heard_ = Time::min();
     Time absent_from_ = never;
     Time first_refusal_ = never;

@@ -44,7 +44,7 @@ void Prober::State::bounced(stamp::Sender::InFlight quoted, const stamp::IcmpErr
     if (session.is_refusal(error))
         session.binding->reflector->refused(quoted.probe.sent, time);
     else if (session.diagnosis)
-        session.diagnosis->note(error);
+        session.diagnosis->note(error, time);
 }
 
 Time Prober::State::expire(Id id, Time due) {

@@ -110,8 +110,6 @@ def test_another_reflector_behind_the_endpoints_own_sid_is_not_dead(net, rib):
             for name in 'own', 'service':
                 head.expect('liveness', lambda event: 'reach the endpoint' in event['reason'], segment_list=name,
                             cause='no-reflector')
-            # The third list has real loss whenever the emulated reflector stalls or ends.
-            assert not losses(each for event in head.events('advertisement') for each in event['segment_lists']
-                              if each['segment_list'] != 'omitted')
+            assert losses(head.events('advertisement')) <= {0}
         finally:
             other.stop()

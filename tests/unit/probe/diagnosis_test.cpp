@@ -9,13 +9,16 @@ namespace {
 
 using forwarding::Target;
 using stamp::Cause;
+using stamp::IcmpError;
 
 const Address endpoint = ip("2001:db8:9::1");
 const std::vector<Address> sids{ip("2001:db8:2::"), ip("2001:db8:3::"), ip("2001:db8:4::")};
 
 struct List final : Prober::Client {
-    explicit List(std::vector<Address> over)
-        : wanted{.endpoint = endpoint, .segments = {std::move(over)}, .probing = std::make_shared<config::Probing>()} {}
+    List(std::vector<Address> over, const config::Probing& probing)
+        : wanted{.endpoint = endpoint,
+                 .segments = {std::move(over)},
+                 .probing = std::make_shared<config::Probing>(probing)} {}
 
     Target target() const override { return wanted; }
     void completed(const stamp::Outcome&, Time) override {}
@@ -25,12 +28,12 @@ struct List final : Prober::Client {
     std::optional<Diagnosis> diagnosis;
 };
 
-/// Answers a check at once, unless `drops` says otherwise.
+/// Answers a check at once, from two hops away, unless `drops` says otherwise.
 class Network : Checks::Sessions {
 public:
     /// The list's second probe in a row has just timed out.
     List& fall_silent(std::vector<Address> over, bool has_answered = true) {
-        List& list = lists_.emplace_back(std::move(over));
+        List& list = lists_.emplace_back(std::move(over), probing);
         scheduler_.join(1s, now);
         list.diagnosis.emplace(checks_, Diagnosis::Subject{list, binding, has_answered, now - 2s}, now);
         return list;
@@ -58,6 +61,9 @@ public:
     Reflectors reflectors;
     Reflector::Binding& binding = reflectors.bind({endpoint, 862}, {ip("2001:db8:1::1")}, true);
     std::function<bool(const Target&)> drops = [](const Target&) { return true; };
+    /// The ICMP error that a dropped probe brings.
+    std::function<std::optional<IcmpError>(const Target&)> bounces = [](const Target&) { return std::nullopt; };
+    config::Probing probing;
     int probes = 0;
 
 private:
@@ -67,8 +73,11 @@ private:
     }
     void send_check(Prober::Id id) override {
         ++probes;
-        if (Prober::Client& client = *clients_.at(id - 1); !drops(client.target()))
-            client.completed({.result = stamp::ProbeResult::answered, .sent = now}, now);
+        Prober::Client& client = *clients_.at(id - 1);
+        if (!drops(client.target()))
+            client.completed({.result = stamp::ProbeResult::answered, .sent = now, .arrival_ttl = 254}, now);
+        else if (const auto error = bounces(client.target()))
+            client.bounced(0, *error);
     }
     void close_check(Prober::Id) override {}
     bool leave_alike(const Target&, const Target&) override { return true; }
@@ -77,6 +86,41 @@ private:
     Checks checks_{*this, scheduler_};
     std::vector<Prober::Client*> clients_;
     std::list<List> lists_;
+};
+
+/// Lists end in service SIDs of the endpoint, whose reflector only has a socket. The transit router says Time Exceeded.
+struct SocketReflector : Network {
+    SocketReflector() {
+        probing.encapsulation = config::Srv6Mode::encaps;
+        drops = [this](const Target& target) { return !target.segments.empty() && own.contains(last_sid(target)); };
+        bounces = [this](const Target& target) -> std::optional<IcmpError> {
+            if (target.hop_limit == 1 && transit_errors-- > 0)
+                return IcmpError{IcmpError::time_exceeded, transit, last_sid(target)};
+            return target.hop_limit == erring_hop_limit ? endpoint_error : std::nullopt;
+        };
+    }
+
+    static const Address& last_sid(const Target& target) { return target.segments.sids.back(); }
+    List& add_list(int function) {
+        return fall_silent({sids[0], ip("2001:db8:4::" + std::to_string(function))}, false);
+    }
+
+    /// The cause that is found if the endpoint's one error goes to the probe with this hop limit.
+    Cause cause_with(const IcmpError& error, int hop_limit) {
+        endpoint_error = error;
+        erring_hop_limit = hop_limit;
+        List& list = add_list(1);
+        if (hop_limit == UINT8_MAX)
+            list.diagnosis->note(error, now);
+        run_for(1s);
+        return finding(list).cause;
+    }
+
+    const Prefix own{ip("2001:db8:4::"), 64};
+    const Address transit = ip("2001:db8:2::1");
+    int transit_errors = 1000; ///< that its rate limit still allows
+    std::optional<IcmpError> endpoint_error;
+    int erring_hop_limit = 0;
 };
 
 } // namespace
@@ -133,6 +177,49 @@ TEST_CASE_FIXTURE(Network, "diagnosis: the lists of one endpoint share its probe
     for (List* list : lists)
         CHECK(finding(*list).failed_segment.sids == std::vector{sids[1]});
     CHECK(probes == 1 + 1 + 3); // by plain routing, over the first segment, and in vain over two
+}
+
+TEST_CASE("diagnosis: a service SID's table without a route is no dead list, whichever probe gets the error") {
+    const IcmpError unwrapped{IcmpError::unreachable, endpoint, endpoint, true};
+    for (const int hop_limit : {0, 2, 3, 255}) {
+        CAPTURE(hop_limit);
+        CHECK(SocketReflector().cause_with(unwrapped, hop_limit) == Cause::no_reflector);
+        SocketReflector mute_transit;
+        mute_transit.transit_errors = 0;
+        CHECK(mute_transit.cause_with(unwrapped, hop_limit) == (hop_limit ? Cause::no_reflector : Cause::segment_list));
+    }
+}
+
+TEST_CASE("diagnosis: a SID that the endpoint does not have is a dead list, whichever probe gets the error") {
+    for (const int hop_limit : {2, 3, 255}) {
+        CAPTURE(hop_limit);
+        CHECK(SocketReflector().cause_with({IcmpError::unreachable, endpoint, ip("2001:db8:4::1")}, hop_limit) ==
+              Cause::segment_list);
+    }
+}
+
+TEST_CASE_FIXTURE(SocketReflector,
+                  "diagnosis: one list's proof of the endpoint's locator serves lists that get no ICMP") {
+    transit_errors = 1;
+    std::vector<List*> lists(20);
+    std::ranges::generate(lists, [&, function = 0]() mutable { return &add_list(++function); });
+    run_for(1s);
+    for (int second = 0; second < 60; ++second) {
+        for (List* list : lists)
+            REQUIRE(finding(*list).cause != Cause::segment_list);
+        run_for(1s);
+    }
+    for (List* list : lists)
+        CHECK(finding(*list).sign == Finding::Sign::endpoints_sid);
+
+    const Address unknown = ip("2001:db8:4::99");
+    bounces = [&](const Target& target) {
+        return last_sid(target) == unknown ? std::optional(IcmpError{IcmpError::unreachable, transit, unknown})
+                                           : std::nullopt;
+    };
+    List& broken = add_list(99);
+    run_for(20s);
+    CHECK(finding(broken).cause == Cause::segment_list);
 }
 
 TEST_CASE_FIXTURE(Network, "a reflector's absence covers the probes of its restart, and no others") {
