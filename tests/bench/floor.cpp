@@ -14,8 +14,8 @@ int main(int argc, char** argv) {
         std::fputs("usage: floor SECONDS RATE|0 SOURCE ENDPOINT [SID [encaps]]\n", stderr);
         return 2;
     }
-    const auto end = steady_clock::now() + std::chrono::duration<double>(std::atof(argv[1]));
-    const double rate = std::atof(argv[2]);
+    const auto end = steady_clock::now() + std::chrono::duration<double>(std::stod(argv[1]));
+    const double rate = std::stod(argv[2]);
     stamp::Encapsulation path{*address(3), *address(4), 50862, 862};
     if (argc > 5)
         path.sids = {*address(5)};
