@@ -118,7 +118,7 @@ Trigger List::detect_step(const stamp::Outcome& outcome) {
 }
 
 Trigger List::detect(const stamp::Outcome& outcome) {
-    if (liveness_.state() == LivenessDetector::State::no_reflector && outcome.reason == stamp::Discard::no_reflector)
+    if (outcome.reason == stamp::Discard::no_reflector)
         heard_ = span_.end;
     if (outcome.result != stamp::ProbeResult::answered && outcome.result != stamp::ProbeResult::lost)
         return {};

@@ -87,7 +87,7 @@ private:
     uint32_t awaited_ = 0;                             ///< the sequence number after that of the last outcome
     Time began_;                                       ///< the start of the first window
     Span span_{never, never};
-    Time heard_ = Time::min(); ///< the end of the last window in which a probe was answered or lost
+    Time heard_ = Time::min(); ///< the end of the last window in which a probe was answered, lost or found no reflector
     LivenessDetector liveness_;
     StepDetector step_;
     std::unique_ptr<Sweep> sweep_; ///< only with ecmp-sweep

@@ -77,6 +77,18 @@ TEST_CASE("a missing reflector takes the metrics out, and is never loss") {
         CHECK(decision.path.round_trip.loss_percent.value_or(0) == 0);
 }
 
+TEST_CASE("a list that never had a reflector says so, though that takes more than a window to find") {
+    config::Settings settings = test_settings();
+    settings.window = 2s;
+    settings.liveness_multiplier = 50;
+    Bench bench(settings);
+    for (uint32_t sequence = 0; sequence < 50; ++sequence)
+        bench.add(0, {ProbeResult::unknown, stamp::Discard::no_reflector, sequence, Time(sequence * 100ms)},
+                  sequence * 100ms);
+    CHECK(bench.route.cause(0) == Cause::no_reflector);
+    CHECK(bench.route.is_settled(0));
+}
+
 TEST_CASE("a sweep is dead after liveness-multiplier losses, unless its other flows answer") {
     Healthy list(sweep_of(64));
     list.repeat(4, lost());
