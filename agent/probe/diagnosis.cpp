@@ -21,11 +21,6 @@ Time answered(const std::shared_ptr<const Check>& check) {
     return check ? check->answered : never;
 }
 
-/// As far as that can be told from a SID alone.
-Prefix locator_of(const Address& sid) {
-    return Prefix{sid, 128}.shortened(stamp::is_in_customary_block(sid) ? 48 : 64);
-}
-
 } // namespace
 
 Diagnosis::Diagnosis(Checks& checks, const Subject& subject, Time now)
@@ -60,6 +55,9 @@ bool Diagnosis::advance(Time now) {
         wants_search_ && checks_.backlog(Checks::segment) < (located ? longest_backlog_to_repeat : longest_backlog);
     if (searches)
         begin_search(now);
+    // The other lists learn of this at once, since they may finish their search before this one does.
+    if (ends_in_endpoints_sid_ || reach(now) == Reach::shown)
+        subject_.binding.reflector->note_own_locator(last_locator(), now + 2 * round_length());
     limit_hops();
     if (now >= round_ends_)
         conclude(now);
@@ -129,6 +127,12 @@ size_t Diagnosis::failed_step() const {
     return step;
 }
 
+/// As far as that can be told from the last SID alone.
+Prefix Diagnosis::last_locator() const {
+    const Address& sid = steps_.back().added.sids.front();
+    return Prefix{sid, 128}.shortened(stamp::is_in_customary_block(sid) ? 48 : 64);
+}
+
 /// Whether the SID of this step is the list's last, or of the same node.
 bool Diagnosis::ends_in_last_node(size_t step) const {
     const Target list = subject_.list.target();
@@ -137,7 +141,7 @@ bool Diagnosis::ends_in_last_node(size_t step) const {
         return false;
     if (list.asks_any_node() || !list.endpoint.is_v6()) // the last SID was added first
         return step == 0 || steps_[step - 1].added.empty();
-    return locator_of(steps_.back().added.sids.front()).contains(steps_[step].added.sids.front());
+    return last_locator().contains(steps_[step].added.sids.front());
 }
 
 /// A reflector that only has a socket never gets a probe that ends in its host's own SID, and Linux drops that probe
@@ -196,13 +200,9 @@ Diagnosis::Reach Diagnosis::reach(Time now) const {
 
 /// Whether the list's silence is only that of a reflector that does not get its host's own SIDs.
 bool Diagnosis::ends_at_endpoint(Time now) {
-    Reflector& far_end = *subject_.binding.reflector;
-    const Prefix locator = locator_of(steps_.back().added.sids.front());
     const Reach found = ends_in_endpoints_sid_ ? Reach::shown : reach(now); // ICMP is too scarce to ask again
     ends_in_endpoints_sid_ = found == Reach::shown;
-    if (ends_in_endpoints_sid_)
-        far_end.note_own_locator(locator, now + 2 * round_length());
-    return ends_in_endpoints_sid_ || (found == Reach::unknown && far_end.owns(locator, now));
+    return ends_in_endpoints_sid_ || (found == Reach::unknown && subject_.binding.reflector->owns(last_locator(), now));
 }
 
 Time Diagnosis::heard_another_way() const {

@@ -98,18 +98,21 @@ def test_restart_of_the_endpoints_daemon_is_no_loss(net, rib):
 
 
 def test_another_reflector_behind_the_endpoints_own_sid_is_not_dead(net, rib):
-    lists = [{'name': 'own', 'segments': [B, 'fcbb:bb00:4::']},
-             {'name': 'service', 'segments': ['fcbb:bb00:3:4:fe00::'], 'encapsulation': 'encaps'},
-             {'name': 'omitted', 'segments': [B, 'fcbb:bb00:4::'], 'omit_endpoint_sids': 'fcbb:bb00:4::/48'}]
+    """VRF red has no route to t, so t returns errors for the service lists. b has too few for so many lists."""
+    silent = [{'name': 'own', 'segments': [B, 'fcbb:bb00:4::']},
+              *({'name': f'service-{dscp}', 'segments': ['fcbb:bb00:3:4:fe00::'], 'encapsulation': 'encaps',
+                 'dscp': dscp} for dscp in range(8))]
+    omitted = {'name': 'omitted', 'segments': [B, 'fcbb:bb00:4::'], 'omit_endpoint_sids': 'fcbb:bb00:4::/48'}
     with net.reflector_stopped():
         other = scripted_reflector(net.t)
         try:
-            head = net.headend('none', **PATIENT, policies=[
-                {'color': 7, 'endpoint': net.t.ipv6, 'candidate_paths': [{'segment_lists': lists}]}])
+            head = net.headend('none', **PATIENT, probe_interval='250ms', policies=[
+                {'color': 7, 'endpoint': net.t.ipv6, 'candidate_paths': [{'segment_lists': [*silent, omitted]}]}])
             head.window('omitted')
-            for name in 'own', 'service':
-                head.expect('liveness', lambda event: 'reach the endpoint' in event['reason'], segment_list=name,
-                            cause='no-reflector')
+            head.collect(len(silent), 'liveness', state='down')
+            head.wait_for(lambda: sum('reach the endpoint' in each.get('not_measured', '') for each in head.show(
+                'policies')['candidate_paths'][0]['segment_lists']) == len(silent), 'a remark on each silent list')
+            assert {cause for cause, segment in causes(head)} == {'no-reflector'}
             assert losses(head.events('advertisement')) <= {0}
         finally:
             other.stop()
