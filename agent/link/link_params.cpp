@@ -2,6 +2,7 @@
 
 #include "agent/config/parse/values.hpp"
 #include "agent/link/link_state.hpp"
+#include "bgpls/metric_tlvs.hpp"
 
 #include <fmt/core.h>
 
@@ -11,12 +12,11 @@
 namespace srpmd::link {
 namespace {
 
-// The highest values of RFC 8570 section 4.
-constexpr double max_delay_us = 16'777'215;
+// The highest value of RFC 8570 section 4.
 constexpr double max_loss_percent = 50.331642;
 
 double whole_us(double us) {
-    return std::clamp(std::round(us), 1.0, max_delay_us); // 0 would mean "not measured"
+    return std::max(1U, bgpls::delay_field(us)); // 0 would mean "not measured"
 }
 
 Numbers delay_line(const bgpls::Metrics& metrics) {
