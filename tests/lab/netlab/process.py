@@ -9,6 +9,7 @@ import time
 
 EMULATED = 'SRPMD_EMULATED' in os.environ  # inside the virtual machine of tests/lab/stock_kernel
 PATIENCE = 90 if EMULATED else 30  # seconds; only a failing test waits this long
+POLL = 0.25 if EMULATED else 0.02  # seconds; under emulation, looking more often takes a whole core
 SANITIZER_REPORT = re.compile(r'\w+Sanitizer|runtime error:')
 
 
@@ -18,7 +19,7 @@ def wait_for(condition, what, timeout=PATIENCE):
     while not (result := condition()):
         if time.monotonic() > deadline:
             raise TimeoutError(f'waited {timeout} s for {what}')
-        time.sleep(0.02)
+        time.sleep(POLL)
     return result
 
 

@@ -13,6 +13,10 @@ from .process import run
 
 BOOT_MODULES = ['virtio_pci', 'virtio_console', '9pnet_virtio', '9p', 'overlay']
 CHANNEL = '/dev/channel'  # in the guest
+# QEMU keeps its translations by address, so programs start faster at fixed ones. A second processor would triple the
+# cost of starting one.
+KERNEL_FLAGS = ('console=ttyS0 quiet panic=-1 mitigations=off tsc=reliable no_timer_check norandmaps init_on_alloc=0 '
+                'cryptomgr.notests')
 
 # The guest's root is ours, read-only, under a layer in its own memory: it can write anywhere and changes nothing.
 # Between the two lie the programs of its release, which hide ours.
@@ -104,10 +108,10 @@ class VirtualMachine:
         with ours, theirs, open(self._console, 'wb') as console:
             self.channel = Channel(ours.makefile('rb'), ours.makefile('wb'))
             self._qemu = subprocess.Popen(
-                ['setpriv', '--pdeathsig', 'KILL', 'qemu-system-x86_64', *accelerators(), '-smp', '2',
+                ['setpriv', '--pdeathsig', 'KILL', 'qemu-system-x86_64', *accelerators(), '-smp', '1',
                  '-m', '2G', '-nodefaults', '-nic', 'none', '-display', 'none', '-no-reboot', '-serial', 'stdio',
                  '-kernel', release.kernel_image, '-initrd', initramfs, *shares,
-                 '-append', 'console=ttyS0 quiet panic=-1 mitigations=off tsc=reliable no_timer_check',
+                 '-append', KERNEL_FLAGS,
                  '-chardev', f'socket,id=channel,fd={theirs.fileno()}',
                  '-device', 'virtio-serial', '-device', 'virtserialport,chardev=channel'],
                 stdin=subprocess.DEVNULL, stdout=console, stderr=console, pass_fds=[theirs.fileno()])
