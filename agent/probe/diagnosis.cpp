@@ -127,9 +127,17 @@ size_t Diagnosis::failed_step() const {
     return step;
 }
 
+/// Whether every step needs the last SID, which the first of them then adds.
+bool Diagnosis::adds_last_sid_first() const {
+    const Target list = subject_.list.target();
+    return list.asks_any_node() || !list.endpoint.is_v6();
+}
+
 /// As far as that can be told from the last SID alone.
 Prefix Diagnosis::last_locator() const {
-    const Address& sid = steps_.back().added.sids.front();
+    const auto adds_sid = [](const Step& step) { return !step.added.sids.empty(); };
+    const Step& step = adds_last_sid_first() ? *std::ranges::find_if(steps_, adds_sid) : steps_.back();
+    const Address& sid = step.added.sids.front();
     return Prefix{sid, 128}.shortened(stamp::is_in_customary_block(sid) ? 48 : 64);
 }
 
@@ -139,7 +147,7 @@ bool Diagnosis::ends_in_last_node(size_t step) const {
     if (steps_[step].added.sids.empty() || list.probing->mode == config::Mode::loopback ||
         list.probing->omitted_locator)
         return false;
-    if (list.asks_any_node() || !list.endpoint.is_v6()) // the last SID was added first
+    if (adds_last_sid_first())
         return step == 0 || steps_[step - 1].added.empty();
     return last_locator().contains(steps_[step].added.sids.front());
 }

@@ -222,6 +222,20 @@ TEST_CASE_FIXTURE(SocketReflector,
     CHECK(finding(broken).cause == Cause::segment_list);
 }
 
+TEST_CASE_FIXTURE(SocketReflector, "diagnosis: the proof is of the last SID's locator for an IPv4 endpoint too") {
+    transit_errors = 1;
+    const auto add = [&](const Address& first, const char* last) -> List& {
+        List& list = fall_silent({first, ip(last)}, false);
+        list.wanted.endpoint = ip("192.0.2.9");
+        run_for(2s);
+        return list;
+    };
+    drops = [](const Target& target) { return !target.segments.empty(); };
+    CHECK(finding(add(sids[0], "2001:db8:4::1")).cause == Cause::no_reflector);
+    CHECK(finding(add(sids[1], "2001:db8:4::2")).cause == Cause::no_reflector);
+    CHECK(finding(add(sids[0], "2001:db8:7::1")).cause == Cause::segment_list);
+}
+
 TEST_CASE_FIXTURE(Network, "a reflector's absence covers the probes of its restart, and no others") {
     Reflector& reflector = *binding.reflector;
     reflector.answered(binding, Time(10s), Time(10s));
