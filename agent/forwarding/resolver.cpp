@@ -139,7 +139,7 @@ OrReason<stamp::Encapsulation> Resolver::srv6_datagram() {
     std::vector<Address> sids = target_.segments.sids;
     // A route's SIDs are already as its traffic has them.
     const auto csid = target_.steering.ip_version != 0 ? std::nullopt : probing_.csid;
-    bool encaps = !target_.endpoint.is_v6() || probing_.encapsulation == config::Srv6Mode::encaps;
+    bool encaps = target_.encapsulates();
     if (const auto& locator = probing_.omitted_locator; locator && !sids.empty()) {
         const bool customary = stamp::is_in_customary_block(locator->address);
         sids =

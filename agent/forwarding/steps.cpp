@@ -80,8 +80,7 @@ Target plain_route(Target list, const Address& reflector) {
 
 std::vector<Step> steps_of(const Target& list, const Address& reflector) {
     const config::Probing& probing = *list.probing;
-    const bool inserts = list.endpoint.is_v6() && probing.encapsulation != config::Srv6Mode::encaps;
-    const bool turns_at_endpoint = inserts && !list.segments.sids.empty();
+    const bool turns_at_endpoint = !list.encapsulates() && !list.segments.sids.empty();
     if (list.segments.empty() || reflector.is_unspecified() ||
         (probing.mode == config::Mode::loopback && !turns_at_endpoint))
         return {{list}};
@@ -99,10 +98,8 @@ std::vector<Step> steps_of(const Target& list, const Address& reflector) {
         labeled.segments.labels.push_back(label);
         steps.push_back({labeled, {.labels = {label}}});
     }
-    if (const std::vector<Piece> pieces = pieces_of(list.segments.sids, probing.csid); !pieces.empty()) {
-        const bool needs_last_sid = list.asks_any_node() || !list.endpoint.is_v6();
-        (needs_last_sid ? add_prefixes_to_last_sid : add_prefixes)(steps, list, pieces);
-    }
+    if (const std::vector<Piece> pieces = pieces_of(list.segments.sids, probing.csid); !pieces.empty())
+        (list.needs_last_sid() ? add_prefixes_to_last_sid : add_prefixes)(steps, list, pieces);
     steps.back().target = list;
     return steps;
 }

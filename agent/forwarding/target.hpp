@@ -33,6 +33,10 @@ struct Target {
     bool hides_endpoint() const;
     /// The endpoint is only the last SID as written, so whichever node the segments end at is to answer.
     bool asks_any_node() const;
+    /// Its SIDs go into an outer header, and not into the probe's own.
+    bool encapsulates() const { return !endpoint.is_v6() || probing->encapsulation == config::Srv6Mode::encaps; }
+    /// No probe gets to the reflector over a part of the list without the last SID.
+    bool needs_last_sid() const { return asks_any_node() || !endpoint.is_v6(); }
 
     bool operator==(const Target&) const = default;
 };

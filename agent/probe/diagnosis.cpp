@@ -127,16 +127,11 @@ size_t Diagnosis::failed_step() const {
     return step;
 }
 
-/// Whether every step needs the last SID, which the first of them then adds.
-bool Diagnosis::adds_last_sid_first() const {
-    const Target list = subject_.list.target();
-    return list.asks_any_node() || !list.endpoint.is_v6();
-}
-
 /// As far as that can be told from the last SID alone.
 Prefix Diagnosis::last_locator() const {
     const auto adds_sid = [](const Step& step) { return !step.added.sids.empty(); };
-    const Step& step = adds_last_sid_first() ? *std::ranges::find_if(steps_, adds_sid) : steps_.back();
+    const Step& step =
+        subject_.list.target().needs_last_sid() ? *std::ranges::find_if(steps_, adds_sid) : steps_.back();
     const Address& sid = step.added.sids.front();
     return Prefix{sid, 128}.shortened(stamp::is_in_customary_block(sid) ? 48 : 64);
 }
@@ -147,7 +142,7 @@ bool Diagnosis::ends_in_last_node(size_t step) const {
     if (steps_[step].added.sids.empty() || list.probing->mode == config::Mode::loopback ||
         list.probing->omitted_locator)
         return false;
-    if (adds_last_sid_first())
+    if (list.needs_last_sid()) // it was added first
         return step == 0 || steps_[step - 1].added.empty();
     return last_locator().contains(steps_[step].added.sids.front());
 }
@@ -174,9 +169,7 @@ bool Diagnosis::shows_a_break(const std::optional<stamp::IcmpError>& error) cons
     if (!error)
         return false;
     // A service SID that has done its work hands the inner packet to a table, which may have no route for it.
-    const Target list = subject_.list.target();
-    const bool has_outer_header = !list.endpoint.is_v6() || list.probing->encapsulation == config::Srv6Mode::encaps;
-    return !(has_outer_header && error->bare && error->kind == stamp::IcmpError::unreachable);
+    return !(subject_.list.target().encapsulates() && error->bare && error->kind == stamp::IcmpError::unreachable);
 }
 
 /// Routers send few ICMP errors, and any of the probes may get one. So each error must lead to the same result

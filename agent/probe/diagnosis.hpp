@@ -56,7 +56,6 @@ private:
     std::optional<Finding> blame_list(Time now);
     Time heard_another_way() const;
     size_t failed_step() const;
-    bool adds_last_sid_first() const;
     Prefix last_locator() const;
     bool ends_in_last_node(size_t step) const;
     bool shows_a_break(const std::optional<stamp::IcmpError>& error) const;
