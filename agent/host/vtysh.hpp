@@ -19,4 +19,10 @@ inline Child::Command vtysh(const std::string& socket_dir, const std::vector<std
     return command;
 }
 
+/// Makes vtysh go on after a command that fails. It then prints nothing, and always succeeds.
+inline Child::Command past_errors(Child::Command vtysh) {
+    vtysh.words.emplace_back("--noerror");
+    return vtysh;
+}
+
 } // namespace srpmd::host

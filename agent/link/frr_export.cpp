@@ -9,7 +9,7 @@ namespace {
 constexpr Duration gathering_time = 20ms;
 constexpr Duration repair_interval = 10s;
 /// FRR 10 commits each line by itself. The most is less than systemd waits for a service to stop.
-constexpr Duration exit_patience = 5s;
+constexpr Duration exit_patience = 10s;
 constexpr Duration exit_patience_a_line = 250ms;
 constexpr Duration most_exit_patience = 60s;
 constexpr size_t max_batch = 250;
@@ -17,7 +17,7 @@ constexpr size_t max_batch = 250;
 } // namespace
 
 FrrExport::FrrExport(Loop& loop)
-    : loop_(loop), next_round_(loop, [this] { read(); }), deadline_(loop, [this] { finish(); }) {}
+    : loop_(loop), next_round_(loop, [this] { begin_round(); }), deadline_(loop, [this] { finish(); }) {}
 
 void FrrExport::set(const std::string& interface, const LinkParams& params) {
     if (stopping_)
@@ -46,10 +46,52 @@ void FrrExport::want(const Line& line, const Wanted& wanted) {
         next_round_.after(gathering_time);
 }
 
-void FrrExport::read() {
+void FrrExport::begin_round() {
     changed_ = false;
-    vtysh_.emplace(loop_, host::vtysh(socket_dir_, {"show running-config"}), [this](Child::Result output) {
-        vtysh_.reset();
+    read([this](const Lines& running) {
+        Lines values;
+        for (const auto& [line, wanted] : wanted_)
+            values[line] = wanted.numbers;
+        const Changes changes = link_params_changes(running, values);
+        std::erase_if(refused_, [&](const Line& line) { return !changes.contains(line); });
+        if (changes.empty())
+            return end_round();
+        std::erase_if(values, [&](const auto& each) { return !changes.contains(each.first); });
+        write(changes, [this, values] { read([this, values](const Lines& kept) { check(kept, values); }); });
+    });
+}
+
+/// Deals with the lines that FRR did not take.
+void FrrExport::check(const Lines& running, const Lines& written) {
+    Changes refused = link_params_changes(running, written);
+    std::erase_if(refused_, [&](const Line& line) { return !refused.contains(line); });
+    Lines absent; // the former value would stay, and is false by now
+    for (const auto& [line, commands] : refused)
+        absent[line] = {};
+    std::erase_if(refused,
+                  [&](const auto& each) { return refused_.contains(each.first) || !wanted_.contains(each.first); });
+    write(link_params_changes(running, absent), [this, refused] { report(refused); });
+}
+
+/// A run that goes on after errors prints nothing, so the first line is tried alone for FRR's words.
+void FrrExport::report(const Changes& refused) {
+    if (refused.empty())
+        return end_round();
+    run(host::vtysh(socket_dir_, vtysh_commands({*refused.begin()})), [this, refused](const Child::Result& output) {
+        if (!output) {
+            const auto& [line, commands] = *refused.begin();
+            log::warning("FRR refuses `{}` on {}{}: {}", commands.back(), line.first,
+                         refused.size() > 1 ? fmt::format(", the first of {} lines", refused.size()) : "",
+                         output.error());
+            for (const auto& each : refused)
+                refused_.insert(each.first);
+        }
+        end_round();
+    });
+}
+
+void FrrExport::read(std::function<void(const Lines&)> then) {
+    run(host::vtysh(socket_dir_, {"show running-config"}), [this, then = std::move(then)](const Child::Result& output) {
         if (!output) {
             if (std::exchange(last_error_, output.error()) != output.error())
                 log::warning("cannot export links to FRR: {}; check that zebra runs, {}", last_error_,
@@ -58,72 +100,27 @@ void FrrExport::read() {
         }
         if (!std::exchange(last_error_, "").empty())
             log::info("FRR takes the links' values again");
-        plan(*output);
-        write();
+        const Lines running = parse_link_params(*output);
+        std::erase_if(wanted_, [&](const auto& each) { return each.second.released && !running.contains(each.first); });
+        then(running);
     });
 }
 
-void FrrExport::plan(std::string_view running_config) {
-    auto running = parse_link_params(running_config);
-    batches_.emplace_back();
-    for (auto each = wanted_.begin(); each != wanted_.end();) {
-        const auto& [line, wanted] = *each;
-        Change change{line, link_params_commands(line.second, running[line.first][line.second], wanted.numbers)};
-        const bool is_gone = wanted.released && change.commands.empty();
-        if (change.commands.empty())
-            refused_.erase(line);
-        else if (refused_.contains(line))
-            batches_.push_back({{line, std::move(change.commands), !stopping_}});
-        else if (batches_.front().size() < max_batch)
-            batches_.front().push_back(std::move(change));
-        else
-            batches_.push_front({std::move(change)});
-        each = is_gone ? wanted_.erase(each) : std::next(each);
-    }
-    std::erase_if(batches_, [](const Batch& batch) { return batch.empty(); });
+void FrrExport::write(Changes changes, std::function<void()> then) {
+    if (changes.empty())
+        return then();
+    Changes batch;
+    while (!changes.empty() && batch.size() < max_batch)
+        batch.insert(changes.extract(changes.begin()));
+    run(host::past_errors(host::vtysh(socket_dir_, vtysh_commands(batch))),
+        [this, rest = std::move(changes), then = std::move(then)](const Child::Result&) { write(rest, then); });
 }
 
-void FrrExport::write() {
-    if (changed_) // new values go before another try of what was refused
-        std::erase_if(batches_, [](const Batch& batch) { return batch.front().can_wait; });
-    if (batches_.empty())
-        return end_round();
-    std::vector<std::string> commands{"configure terminal"};
-    const Batch& batch = batches_.front();
-    for (size_t i = 0; i < batch.size(); ++i) {
-        const std::string& interface = batch[i].line.first;
-        if (i == 0 || batch[i - 1].line.first != interface)
-            commands.insert(commands.end(), {"interface " + interface, "link-params"});
-        commands.insert(commands.end(), batch[i].commands.begin(), batch[i].commands.end());
-        if (i + 1 == batch.size() || batch[i + 1].line.first != interface)
-            commands.insert(commands.end(), {"exit-link-params", "exit"});
-    }
-    vtysh_.emplace(loop_, host::vtysh(socket_dir_, commands), [this](const Child::Result& output) {
+void FrrExport::run(Child::Command command, std::function<void(const Child::Result&)> then) {
+    vtysh_.emplace(loop_, std::move(command), [this, then = std::move(then)](const Child::Result& output) {
         vtysh_.reset();
-        const Batch sent = std::move(batches_.front());
-        batches_.pop_front();
-        if (!output)
-            refused(sent, output.error());
-        else
-            for (const Change& change : sent)
-                if (const Wanted& wanted = wanted_.at(change.line); wanted.released && !changed_)
-                    wanted_.erase(change.line);
-        write();
+        then(output);
     });
-}
-
-void FrrExport::refused(const Batch& batch, const std::string& cause) {
-    if (batch.size() > 1) {
-        const auto middle = batch.begin() + std::ssize(batch) / 2;
-        batches_.emplace_front(middle, batch.end());
-        batches_.emplace_front(batch.begin(), middle);
-        return;
-    }
-    const auto& [line, commands, can_wait] = batch.front();
-    if (refused_.insert(line).second)
-        log::warning("FRR refuses `{}` on {}: {}", commands.back(), line.first, cause);
-    if (!commands.back().starts_with("no ")) // the former value would stay, and is false by now
-        batches_.push_front({{line, {"no " + line.second}}});
 }
 
 void FrrExport::end_round() {

@@ -1,11 +1,11 @@
 // Keeps FRR's `link-params` equal to what was measured. Each round reads FRR's configuration and mends what differs,
-// so a new value, a restart of FRR and an operator's edit are all one case.
+// so a new value, a restart of FRR and an operator's edit are all one case. It then reads again to see what FRR
+// refused.
 #pragma once
 
 #include "agent/link/link_params.hpp"
 #include "agent/os/child.hpp"
 
-#include <deque>
 #include <set>
 
 namespace srpmd::link {
@@ -21,34 +21,29 @@ public:
     void shut_down(std::function<void()> done);
 
 private:
-    using Line = std::pair<std::string, std::string>; ///< the interface, and the line's first word
     struct Wanted {
         Numbers numbers;
         bool released = false;
 
         bool operator==(const Wanted&) const = default;
     };
-    struct Change {
-        Line line;
-        std::vector<std::string> commands;
-        bool can_wait = false;
-    };
-    using Batch = std::vector<Change>;
 
     void want(const Line& line, const Wanted& wanted);
-    void read();
-    void plan(std::string_view running_config);
-    void write();
-    void refused(const Batch& batch, const std::string& cause);
+    void begin_round();
+    void check(const Lines& running, const Lines& written);
+    void report(const Changes& refused);
     void end_round();
     void finish();
+    /// Ends the round instead of calling `then` if FRR does not answer.
+    void read(std::function<void(const Lines&)> then);
+    void write(Changes changes, std::function<void()> then);
+    void run(Child::Command command, std::function<void(const Child::Result&)> then);
 
     Loop& loop_;
     std::string socket_dir_;
     std::map<Line, Wanted> wanted_;
-    std::deque<Batch> batches_; ///< of this round
-    std::set<Line> refused_;    ///< each goes alone, since vtysh skips all that follows a refusal
-    bool changed_ = false;      ///< since this round began
+    std::set<Line> refused_; ///< the log has told of these
+    bool changed_ = false;   ///< since this round began
     bool stopping_ = false;
     std::string last_error_;
     std::function<void()> done_;

@@ -38,6 +38,17 @@ bool prints_alike(double a, double b) {
     return std::abs(a - b) <= 1e-5 * std::max(a, b) + 4e-6;
 }
 
+std::vector<std::string> line_commands(const std::string& word, const Numbers& running, const Numbers& wanted) {
+    std::vector<std::string> commands;
+    if (wanted.size() < running.size()) // a delay alone would keep the former minimum and maximum
+        commands.push_back("no " + word);
+    if (wanted.size() == 3)
+        commands.push_back(fmt::format("{} {:.0f} min {:.0f} max {:.0f}", word, wanted[0], wanted[1], wanted[2]));
+    else if (!wanted.empty())
+        commands.push_back(fmt::format("{} {:.{}f}", word, wanted[0], word == "packet-loss" ? 6 : 0));
+    return commands;
+}
+
 } // namespace
 
 LinkParams link_params(const config::Link& link, const bgpls::LinkState& state) {
@@ -61,8 +72,8 @@ LinkParams link_params(const config::Link& link, const bgpls::LinkState& state) 
     return params;
 }
 
-std::map<std::string, LinkParams> parse_link_params(std::string_view running_config) {
-    std::map<std::string, LinkParams> all;
+Lines parse_link_params(std::string_view running_config) {
+    Lines all;
     std::string interface;
     bool inside = false;
     for (const std::string_view line : config::split(running_config, "\n")) {
@@ -75,26 +86,35 @@ std::map<std::string, LinkParams> parse_link_params(std::string_view running_con
         } else if (words[0] == "link-params" || words[0].starts_with("exit")) {
             inside = words[0] == "link-params";
         } else if (inside) {
-            Numbers& numbers = all[interface][std::string(words[0])];
             for (const std::string_view word : words)
                 if (double number = 0; std::from_chars(word.begin(), word.end(), number).ptr == word.end())
-                    numbers.push_back(number);
+                    all[{interface, std::string(words[0])}].push_back(number);
         }
     }
     return all;
 }
 
-std::vector<std::string> link_params_commands(const std::string& word, const Numbers& running, const Numbers& wanted) {
-    if (std::ranges::equal(running, wanted, prints_alike))
-        return {};
-    std::vector<std::string> commands;
-    if (wanted.size() < running.size()) // a delay alone would keep the former minimum and maximum
-        commands.push_back("no " + word);
-    if (wanted.size() == 3)
-        commands.push_back(fmt::format("{} {:.0f} min {:.0f} max {:.0f}", word, wanted[0], wanted[1], wanted[2]));
-    else if (!wanted.empty())
-        commands.push_back(fmt::format("{} {:.{}f}", word, wanted[0], word == "packet-loss" ? 6 : 0));
-    return commands;
+Changes link_params_changes(const Lines& running, const Lines& wanted) {
+    Changes changes;
+    for (const auto& [line, numbers] : wanted) {
+        const auto found = running.find(line);
+        if (const Numbers has = found == running.end() ? Numbers() : found->second;
+            !std::ranges::equal(has, numbers, prints_alike))
+            changes[line] = line_commands(line.second, has, numbers);
+    }
+    return changes;
+}
+
+std::vector<std::string> vtysh_commands(const Changes& changes) {
+    std::vector<std::string> all;
+    for (auto each = changes.begin(); each != changes.end();) {
+        const std::string& interface = each->first.first;
+        all.insert(all.end(), {"configure terminal", "interface " + interface, "link-params"});
+        for (; each != changes.end() && each->first.first == interface; ++each)
+            all.insert(all.end(), each->second.begin(), each->second.end());
+        all.emplace_back("end");
+    }
+    return all;
 }
 
 } // namespace srpmd::link

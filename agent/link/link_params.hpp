@@ -11,14 +11,23 @@ namespace srpmd::link {
 using Numbers = std::vector<double>;
 /// By each line's first word.
 using LinkParams = std::map<std::string, Numbers>;
+/// An interface, and the first word of one of its lines.
+using Line = std::pair<std::string, std::string>;
+using Lines = std::map<Line, Numbers>;
+/// The commands for each line that has to change.
+using Changes = std::map<Line, std::vector<std::string>>;
 
 /// Has an entry for each line that srpmd measures for this link, and for no other.
 LinkParams link_params(const config::Link& link, const bgpls::LinkState& state);
 
 /// The `link-params` of each interface in the output of `show running-config`.
-std::map<std::string, LinkParams> parse_link_params(std::string_view running_config);
+Lines parse_link_params(std::string_view running_config);
 
-/// The commands that turn one line from `running` into `wanted`. None if FRR would print them alike.
-std::vector<std::string> link_params_commands(const std::string& word, const Numbers& running, const Numbers& wanted);
+/// What turns `running` into `wanted`. It leaves out the lines that `wanted` lacks, and those that FRR would print
+/// alike.
+Changes link_params_changes(const Lines& running, const Lines& wanted);
+
+/// Each interface is entered from the top, so that after a command that fails no line goes to another interface.
+std::vector<std::string> vtysh_commands(const Changes& changes);
 
 } // namespace srpmd::link

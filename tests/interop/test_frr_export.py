@@ -1,6 +1,7 @@
 """Measured link values in FRR's link-params, judged by the database of the router at the far end."""
 import json
 import re
+import signal
 import time
 from datetime import datetime
 
@@ -88,11 +89,17 @@ def test_values_go_when_the_far_end_stops_reflecting(lab):
     wait_for(lambda: not {'delay', 'delay-variation', 'packet-loss'} & set(pair.lines()), 'the values to go')
 
 
-def test_a_refused_line_holds_up_no_other(lab):
+def test_a_refused_line_holds_up_no_other_and_leaves_no_former_value(lab):
     pair = Pair(lab)
-    pair.near.link_params('far', 'max-bw 1e9')
-    pair.srpmd(links=[pair.link | {'max_bandwidth': '400Gbps'}])  # ava-bw sorts first, and FRR 8 refuses it
+    pair.near.link_params('far', 'max-bw 1e9', 'ava-bw 1e6')
+    srpmd = pair.srpmd(links=[pair.link | {'max_bandwidth': '400Gbps'}])  # ava-bw sorts first, and FRR 8 refuses it
     wait_for(lambda: MEASURED <= set(pair.lines()), 'the other lines')
+    srpmd.reload(links=[pair.link | {'max_bandwidth': '1Gbps'}])
+    wait_for(lambda: 1e8 < float(pair.lines().get('ava-bw', 0)) < 1e9, 'a bandwidth that FRR takes')
+    srpmd.reload(links=[pair.link | {'max_bandwidth': '400Gbps'}])
+    wait_for(lambda: float(pair.lines().get('ava-bw', 'inf')) > 1e9, 'the former bandwidth to go')
+    if 'version 8.' in pair.near.vtysh('show running-config'):
+        srpmd.expect_log(r'FRR refuses `ava-bw \d+` on far: .*greater than Maximum Bandwidth')
 
 
 def test_write_memory_saves_the_values_and_frr_reload_does_not_keep_them_false(lab):
@@ -111,7 +118,7 @@ def test_write_memory_saves_the_values_and_frr_reload_does_not_keep_them_false(l
         assert pair.lines()['metric'] == '77'
 
 
-def test_links_share_a_run_of_vtysh(lab):
+def test_links_share_a_run_of_vtysh_though_frr_refuses_a_line_of_each(lab):
     near, far = lab.host('near', '2001:db8::1', '192.0.2.1'), lab.host('far', '2001:db8::2', '192.0.2.2')
     names = [f'wire{number}' for number in range(12)]
     for number, name in enumerate(names):
@@ -120,15 +127,20 @@ def test_links_share_a_run_of_vtysh(lab):
         far.ip(f'link set {name} up', f'address add 198.19.{number}.2/24 dev {name}')
     router = IgpRouter(near)
     Srpmd(far, '--reflect').ready()
-    links = [{'interface': name, 'remote_address': f'198.19.{number}.2', 'export': 'frr'}
+    links = [{'interface': name, 'remote_address': f'198.19.{number}.2', 'export': 'frr', 'max_bandwidth': '400Gbps'}
              for number, name in enumerate(names)]
-    srpmd = Srpmd(near, config=FAST | {'frr_socket_dir': str(router.folder), 'links': links, 'probe_interval': '200ms'},
+    router.daemons['zebra'].signal(signal.SIGSTOP)  # until every link has its values
+    srpmd = Srpmd(near, config=FAST | {'frr_socket_dir': str(router.folder), 'links': links, 'probe_interval': '200ms',
+                                       'advertise_interval': '1h', 'accelerated_threshold': 'off'},
                   under=router.with_its_vtysh())
+    for name in names:
+        srpmd.expect('advertisement', lambda route: 'min_us' in route.get('forward', {}), interface=name)
+    router.daemons['zebra'].signal(signal.SIGCONT)
     wait_for(lambda: router.vtysh('show running-config').count('\n  delay ') == len(names), 'a delay on each link')
-    runs = router.runs_of_vtysh()
     srpmd.stop()
     assert '\n  delay' not in router.vtysh('show running-config')
-    assert 0 < router.runs_of_vtysh() - runs <= 4  # a round that was under way, and the last
+    for command in r'--command delay \d', '--command no delay ':
+        assert 0 < len([run for run in router.runs_of_vtysh() if re.search(command, run)]) < len(names) / 2
 
 
 def test_an_interface_with_two_neighbors_is_left_out(lab):

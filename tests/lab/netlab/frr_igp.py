@@ -56,7 +56,7 @@ class IgpRouter(Frr):
             self.folder, '--vty_socket', self.folder, self.folder / 'frr.conf')
 
     def with_its_vtysh(self):
-        """Put before a program, so that the vtysh that it runs is of this router's version, and is counted."""
+        """Put before a program, so that the vtysh that it runs is of this router's version, and is recorded."""
         folder = self.host.lab.path('bin')
         folder.mkdir()
         command = ['/usr/bin/vtysh']
@@ -64,10 +64,10 @@ class IgpRouter(Frr):
             libraries = os.path.dirname(glob.glob(f'{ROOT}/usr/lib/*/libc.so.6')[0])
             [loader] = glob.glob(f'{libraries}/ld-linux*')  # srpmd keeps no right to enter the tree
             command = [loader, '--library-path', f'{libraries}:{libraries}/frr', f'{ROOT}/usr/bin/vtysh']
-        (folder / 'vtysh').write_text(f'#!/bin/sh\necho >>{self.runs}\nexec {shlex.join(command)} "$@"\n')
+        (folder / 'vtysh').write_text(f'#!/bin/sh\necho "$*" >>{self.runs}\nexec {shlex.join(command)} "$@"\n')
         (folder / 'vtysh').chmod(0o755)
         return ['env', f'PATH={folder}:{os.environ["PATH"]}']
 
     def runs_of_vtysh(self):
-        """By the programs that were started with_its_vtysh()."""
-        return self.runs.stat().st_size
+        """The arguments of each run by the programs that were started with_its_vtysh()."""
+        return self.runs.read_text().splitlines()

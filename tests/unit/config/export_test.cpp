@@ -56,10 +56,17 @@ TEST_CASE("export: a TE metric that follows the delay is the highest while there
 }
 
 TEST_CASE("export: a line is sent only if FRR has another") {
-    CHECK(link::link_params_commands("ava-bw", {1.23457e+08}, {123456789}).empty());
-    CHECK((link::link_params_commands("packet-loss", {}, {0}) == Commands{"packet-loss 0.000000"}));
-    CHECK((link::link_params_commands("delay", {5, 4, 6}, {9}) == Commands{"no delay", "delay 9"}));
-    CHECK((link::link_params_commands("use-bw", {1}, {}) == Commands{"no use-bw"}));
+    const link::Lines running =
+        link::parse_link_params("interface eth1\n link-params\n  metric 7\n  ava-bw 1.23457e+08\n"
+                                "  delay 5 min 4 max 6\n  use-bw 1\n exit-link-params\nexit\n");
+    const link::Lines wanted{{{"eth1", "ava-bw"}, {123456789}},
+                             {{"eth1", "delay"}, {9}},
+                             {{"eth1", "use-bw"}, {}},
+                             {{"eth2", "packet-loss"}, {0}},
+                             {{"eth2", "use-bw"}, {}}};
+    CHECK((link::vtysh_commands(link::link_params_changes(running, wanted)) ==
+           Commands{"configure terminal", "interface eth1", "link-params", "no delay", "delay 9", "no use-bw", "end",
+                    "configure terminal", "interface eth2", "link-params", "packet-loss 0.000000", "end"}));
 }
 
 } // namespace srpmd::config
