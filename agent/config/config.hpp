@@ -32,10 +32,9 @@ struct Config {
     uint32_t max_probe_rate = 200'000;
     bgpls::SpfTimers spf_timers;
     Discovery discovery;
-    bool te_metric_is_delay = false; ///< for the links
 
     SharedSettings defaults; ///< the top level's
-    SharedSettings link_defaults;
+    Link link_defaults;      ///< a link that sets nothing of its own
     std::vector<bgpls::Neighbor> neighbors;
     std::vector<CandidatePath> paths; ///< in the order of their keys
     std::vector<Link> links;

@@ -10,10 +10,8 @@ FrrLinks::FrrLinks(Loop& loop, std::function<void(std::vector<config::Link>)> ch
 
 void FrrLinks::configure(const config::Config& config) {
     settings_ = config.discovery;
-    pattern_ = {.exported = true,
-                .wants_delay_as_te_metric = config.te_metric_is_delay,
-                .advertised_metrics = config.link_defaults->advertised_metrics,
-                .settings = config.link_defaults};
+    pattern_ = config.link_defaults;
+    pattern_.exported = true;
     vtysh_.reset();
     const bool is_on = settings_.sources & config::from_frr_links;
     timer_.at(is_on ? now() : never);

@@ -28,7 +28,7 @@ public:
           now_(first.completed) {
         settings_ = path_                    ? path_->settings
                     : name.interface.empty() ? owner.config_.defaults
-                                             : owner.config_.link_defaults;
+                                             : owner.config_.link_defaults.settings;
         for (const config::Link& link : owner.config_.links)
             if (link.interface == name.interface && link.far_end == name.key.endpoint)
                 settings_ = link.settings;

@@ -240,7 +240,7 @@ const Table<Config>& daemon_table() {
          "the folder of FRR's vty sockets"},
         {"frr-poll-interval", duration(100ms, 1h), "2s", discovery(&Discovery::frr_poll_interval),
          "the pause between two runs of vtysh"},
-        {"link-te-metric", choice<bool>({{"off", false}, {"delay", true}}), "off", &Config::te_metric_is_delay,
+        {"link-te-metric", choice<bool>({{"off", false}, {"delay", true}}), "off", [](Config& config) -> bool& { return config.link_defaults.wants_delay_as_te_metric; },
          "delay gives each link without a te-metric its measured delay in microseconds as TE metric"},
         {"spf-withdraw-delay", duration(0s, 1h), "2s", spf(&bgpls::SpfTimers::withdraw_delay),
          "BGP-LS-SPF: how long a failed link is advertised as unreachable"},

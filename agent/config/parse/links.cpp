@@ -160,8 +160,17 @@ void complete_addresses(Link& link, const Value& object) {
         key.families = link.far_end.is_v6() ? bgpls::ipv6_link : bgpls::ipv4_link;
 }
 
-SharedSettings settings_of(Link& link, const Scope& scope) {
-    Settings settings = link_settings(scope);
+} // namespace
+
+Section link_section() {
+    return {"link", "a link", keys_of(link_table()), keys_of(link_table(), settings_table())};
+}
+
+void set_link_settings(Link& link, const Scope& scope) {
+    Settings settings = *scope.settings;
+    if (!scope.gives("one-way"))
+        settings.one_way = stamp::OneWay::half;
+    settings.advertised_metrics &= bgpls::forward_metrics;
     link.advertised_metrics = settings.advertised_metrics;
     for (const auto& [automatic, bit] : {std::pair{link.delay_us.automatic, bgpls::delay},
                                          {link.min_max_us.automatic, bgpls::min_max_delay},
@@ -169,24 +178,10 @@ SharedSettings settings_of(Link& link, const Scope& scope) {
                                          {link.loss_percent.automatic, bgpls::loss}})
         if (!automatic)
             settings.advertised_metrics &= ~bit;
-    return std::make_shared<const Settings>(std::move(settings));
+    link.settings = std::make_shared<const Settings>(std::move(settings));
 }
 
-} // namespace
-
-Section link_section() {
-    return {"link", "a link", keys_of(link_table()), keys_of(link_table(), settings_table())};
-}
-
-Settings link_settings(const Scope& scope) {
-    Settings settings = *scope.settings;
-    if (!scope.gives("one-way"))
-        settings.one_way = stamp::OneWay::half;
-    settings.advertised_metrics &= bgpls::forward_metrics;
-    return settings;
-}
-
-std::vector<Link> read_links(const std::vector<Value>& objects, const Scope& top) {
+std::vector<Link> read_links(const std::vector<Value>& objects, const Link& defaults, const Scope& top) {
     const Keys keys = link_section().accepted;
     Scopes scopes;
     std::map<std::pair<std::string, Address>, size_t> by_far_end;
@@ -194,12 +189,12 @@ std::vector<Link> read_links(const std::vector<Value>& objects, const Scope& top
     std::map<std::string, size_t> exported;
     std::vector<Link> links;
     for (const Value& object : objects) {
-        Link link;
+        Link link = defaults;
         check_keys(object, keys);
         fill(link, object, link_table());
         check_far_router(link, object);
         complete_addresses(link, object);
-        link.settings = settings_of(link, scopes.inside(top, object));
+        set_link_settings(link, scopes.inside(top, object));
 
         if (link.exported && !exported.try_emplace(link.interface, links.size()).second)
             object.at("export").fail(fmt::format("{} is exported too, and FRR keeps one set of link-params for {}",

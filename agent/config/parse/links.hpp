@@ -8,10 +8,10 @@ namespace srpmd::config {
 
 Section link_section();
 
-/// The settings of a link in this scope, whose TLVs are all measured.
-Settings link_settings(const Scope& scope);
+/// Gives the link the settings of this scope, as they apply to links and to the TLVs that it measures.
+void set_link_settings(Link& link, const Scope& scope);
 
 /// Throws BadInput.
-std::vector<Link> read_links(const std::vector<Value>& objects, const Scope& top);
+std::vector<Link> read_links(const std::vector<Value>& objects, const Link& defaults, const Scope& top);
 
 } // namespace srpmd::config

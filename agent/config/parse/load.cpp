@@ -171,7 +171,7 @@ Config parse(std::string text, const std::string& name, const Arguments& argumen
     fill(config, flags, daemon_table());
     const Scope top = top_scope(file, flags);
     config.defaults = top.settings;
-    config.link_defaults = std::make_shared<const Settings>(link_settings(top));
+    set_link_settings(config.link_defaults, top);
     config.reflector.security = top.settings->probing.security;
 
     const std::vector<Value> policy_objects = gather(policies, file, flags);
@@ -179,9 +179,7 @@ Config parse(std::string text, const std::string& name, const Arguments& argumen
     check_sessions(policy_objects, link_objects);
     config.neighbors = read_neighbors(gather(neighbors, file, flags), config.identity);
     config.paths = read_policies(policy_objects, top);
-    config.links = read_links(link_objects, top);
-    for (Link& link : config.links)
-        link.wants_delay_as_te_metric = config.te_metric_is_delay;
+    config.links = read_links(link_objects, config.link_defaults, top);
     config.discovery.rules = read_route_rules(gather(route_rules, file, flags));
     config.discovery.profiles = read_profiles(gather(profiles, file, flags), top);
     return config;
