@@ -15,7 +15,7 @@ SUITE = os.environ.get('SRPMD_FRR_SUITE', 'trixie')
 
 
 def pytest_configure(config):
-    run_in_guest(config, Path(__file__).parent, Release(SUITE, programs=['frr', 'iproute2']), timeout=1200)
+    run_in_guest(config, Path(__file__).parent, Release(SUITE, programs=['frr', 'iproute2']))
 
 
 def with_reflector(square):

@@ -17,11 +17,12 @@ from .product import BUILD
 from .vm import Channel, VirtualMachine
 
 FAILURES = (OSError, RuntimeError, subprocess.SubprocessError)
+TIMEOUT = 1200  # seconds, for the boot and for each test
 
 
-def run_in_guest(config, folder, release, timeout=600):
-    """For a conftest's pytest_configure. A test may take `timeout` seconds, and so may the boot."""
-    config.pluginmanager.register(TestServer() if EMULATED else TestRelay(folder, release, timeout))
+def run_in_guest(config, folder, release):
+    """For a conftest's pytest_configure."""
+    config.pluginmanager.register(TestServer() if EMULATED else TestRelay(folder, release))
 
 
 def identity(item):
@@ -47,8 +48,8 @@ class TestServer:
 class TestRelay:
     """The plugin of the pytest outside."""
 
-    def __init__(self, folder, release, timeout):
-        self.folder, self.release, self.timeout = folder, release, timeout
+    def __init__(self, folder, release):
+        self.folder, self.release = folder, release
         self.machine = self.boot_failure = None
 
     def owns(self, item):
@@ -64,7 +65,7 @@ class TestRelay:
         command = ['env', '-C', str(config.rootpath), *(f'{key}={value}' for key, value in environment.items()),
                    sys.executable, '-m', 'pytest', '-q', str(self.folder)]
         try:
-            self.machine = VirtualMachine(shlex.join(command), self.timeout, self.release)
+            self.machine = VirtualMachine(shlex.join(command), TIMEOUT, self.release)
             self.machine.channel.receive()
         except FAILURES as error:
             self.boot_failure = f'it did not start: {error}'

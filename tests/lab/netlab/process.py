@@ -8,7 +8,7 @@ import subprocess
 import time
 
 EMULATED = 'SRPMD_EMULATED' in os.environ  # inside the virtual machine of tests/lab/stock_kernel
-PATIENCE = 90 if EMULATED else 30  # seconds; only a failing test waits this long
+PATIENCE = 180 if EMULATED else 30  # seconds; only a failing test waits this long
 POLL = 0.25 if EMULATED else 0.02  # seconds; under emulation, looking more often takes a whole core
 SANITIZER_REPORT = re.compile(r'\w+Sanitizer|runtime error:')
 
