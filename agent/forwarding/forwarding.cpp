@@ -16,16 +16,16 @@ using tl::make_unexpected;
 constexpr size_t max_lookups = 4 * config::max_segments;
 constexpr size_t max_tunnels = 2;
 
-/// Flows take turns over the members by their weights, which is how the kernel's hash spreads traffic.
+/// Flows take turns over the members by their weights, which is how the kernel's hash spreads traffic. Each turn goes
+/// to the member that is furthest below its share (Sainte-Lague), so any number of flows is shared as well as it can
+/// be.
 const NextHop& member_for(const std::vector<NextHop>& members, FlowNumber flow) {
-    uint64_t total = 0;
-    for (const NextHop& member : members)
-        total += member.weight;
-    uint64_t place = total <= flow.of ? flow.number % total : (2 * flow.number + 1) * total / (uint64_t{2} * flow.of);
-    const auto* member = members.data();
-    for (; place >= member->weight; ++member)
-        place -= member->weight;
-    return *member;
+    std::vector<uint32_t> turns(members.size());
+    const auto turns_of = [&](const NextHop& member) -> uint32_t& { return turns[&member - members.data()]; };
+    const auto claim = [&](const NextHop& member) { return member.weight / (2.0 * turns_of(member) + 1); };
+    for (uint32_t turn = 0; turn < flow.number; ++turn)
+        ++turns_of(*std::ranges::max_element(members, {}, claim));
+    return *std::ranges::max_element(members, {}, claim);
 }
 
 class IpForwarding {

@@ -60,7 +60,8 @@ struct Network::State {
     void refresh() {
         const bool links_changed = link_bell.rearm() || interfaces_stale;
         // IPv4 routes vanish with their interface or address unannounced.
-        if (route_bell.rearm() || links_changed) {
+        if (route_bell.rearm() || links_changed || now() >= first_expiry) {
+            first_expiry = never;
             ip_routes.clear();
             label_routes.clear();
             tunnel_source.reset();
@@ -71,6 +72,13 @@ struct Network::State {
         refreshed = now();
         if (interfaces_stale)
             schedule(link_pause);
+        timer.no_later_than(first_expiry);
+    }
+
+    /// The kernel stops using a route when its lifetime ends, but announces that only at its next garbage collection.
+    void watch_lifetime(const IpRoute& route) {
+        if (route.lifetime)
+            timer.no_later_than(first_expiry = std::min(first_expiry, now() + *route.lifetime + settling_time));
     }
 
     template <typename Key, typename Answer>
@@ -90,6 +98,7 @@ struct Network::State {
     Interfaces interfaces;
     bool interfaces_stale = false;
     Time refreshed{};
+    Time first_expiry = never; ///< of a route in the cache
     std::map<Flow, tl::expected<IpRoute, std::string>> ip_routes;
     std::map<Label, tl::expected<std::vector<NextHop>, std::string>> label_routes;
     std::optional<std::optional<Address>> tunnel_source;
@@ -159,7 +168,10 @@ std::optional<Address> Network::address_on(int ifindex, const Address& remote) c
 }
 
 tl::expected<IpRoute, std::string> Network::route(const Flow& flow) {
-    return state_->cached(state_->ip_routes, flow);
+    const auto& route = state_->cached(state_->ip_routes, flow);
+    if (route)
+        state_->watch_lifetime(*route);
+    return route;
 }
 
 tl::expected<std::vector<NextHop>, std::string> Network::route(Label label) {

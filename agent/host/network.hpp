@@ -49,7 +49,8 @@ struct IpRoute {
     bool source_is_set = false;   ///< by the route
     bool local = false;           ///< the destination is an address of this host
     uint32_t table = 0;
-    unsigned mtu = 0; ///< if the route has one
+    unsigned mtu = 0;                 ///< if the route has one
+    std::optional<Duration> lifetime; ///< what was left of it at the lookup
 };
 
 struct Adjacency {

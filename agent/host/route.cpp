@@ -145,6 +145,8 @@ Route::Route(const netlink::Message& message, const NexthopObjects& objects) {
     dead = header.rtm_flags & RTNH_F_DEAD;
     source = attributes.address(RTA_PREFSRC);
     mtu = attributes.nested(RTA_METRICS).u32(RTAX_MTU);
+    if (const int32_t ticks = netlink::read<rta_cacheinfo>(attributes[RTA_CACHEINFO]).rta_expires; ticks > 0)
+        lifetime = Duration(1s) * ticks / sysconf(_SC_CLK_TCK);
     if (const auto object = attributes[RTA_NH_ID].empty() ? std::nullopt : objects(attributes.u32(RTA_NH_ID)))
         hops = members_of(*object, objects);
     else if (!attributes[RTA_MULTIPATH].empty())

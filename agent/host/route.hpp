@@ -2,6 +2,7 @@
 #pragma once
 
 #include "stamp/csid.hpp"
+#include "wire/time.hpp"
 
 #include <functional>
 #include <variant>
@@ -76,8 +77,9 @@ struct Route {
     uint32_t metric = 0;
     bool local = false; ///< it leads to an address of this host
     bool dead = false;
-    std::optional<Address> source; ///< its preferred one
-    unsigned mtu = 0;              ///< its own, if it has one
+    std::optional<Address> source;    ///< its preferred one
+    unsigned mtu = 0;                 ///< its own, if it has one
+    std::optional<Duration> lifetime; ///< what is left of it
     std::vector<NextHop> hops;
 };
 

@@ -91,6 +91,7 @@ tl::expected<IpRoute, std::string> look_up(netlink::Socket& kernel, const Interf
     // The first answer is about one packet. This one is the table's entry, with all its next hops.
     if (auto entry = chosen->local ? chosen : ask_route(kernel, request_for(flow, RTM_F_FIB_MATCH))) {
         route.table = entry->table;
+        route.lifetime = entry->lifetime;
         route.source_is_set = entry->source.has_value();
         std::erase_if(entry->hops, [](const NextHop& hop) { return hop.dead; });
         if (entry->hops.size() == 1) {

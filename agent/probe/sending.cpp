@@ -80,14 +80,16 @@ void Prober::State::release_held() {
 }
 
 void Prober::State::refused(uint64_t tag, int error) {
-    // The interface's queue is full, and drops traffic too. The probe was stamped before it, and will be found lost.
-    if (error == ENOBUFS)
-        return;
     const auto id = static_cast<Id>(tag >> 32);
     stamp::Session& probes = sender.session(id);
-    if (discard_for(error) == Discard::send_failed)
+    stamp::Session::Probe& probe = *probes.find(static_cast<uint32_t>(tag));
+    // The interface's filters or its queue drop traffic too, so the probe is to be found lost. A filter may have come
+    // before the hook that stamps it.
+    if (error == ENOBUFS)
+        return probes.note_tx_timestamp(probe, {now(), stamp::Source::socket});
+    if (discard_for(error) == Discard::send_failed && !sessions[id]->is_check)
         log::warning("cannot send a probe to {}: {}", sessions[id]->client->target().endpoint.str(), error_text(error));
-    complete(id, probes.give_up(*probes.find(static_cast<uint32_t>(tag)), discard_for(error)));
+    complete(id, probes.give_up(probe, discard_for(error)));
 }
 
 } // namespace srpmd::probe

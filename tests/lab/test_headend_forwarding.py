@@ -28,8 +28,9 @@ def share_anycast(net):
 @pytest.mark.parametrize('dead', ['north', 'south'])
 @pytest.mark.parametrize('weights, routes', [
     ((1, 1), 'route add {sid} nexthop via {north} nexthop via {south}'),
+    ((9, 3), 'route add {sid} nexthop via {north} weight 9 nexthop via {south} weight 3'),
     ((3, 1), 'nexthop add id 1 via {north} dev north\nnexthop add id 2 via {south} dev south\n'
-             'nexthop add id 3 group 1,3/2,1\nroute add {sid} nhid 3')], ids=['multipath', 'group'])
+             'nexthop add id 3 group 1,3/2,1\nroute add {sid} nhid 3')], ids=['multipath', 'weighted', 'group'])
 def test_sweep_loses_the_share_of_a_next_hop_whose_neighbor_is_dead(net, dead, weights, routes):
     share_anycast(net)
     net.head.sysctl({'ipv4/nexthop_compat_mode': 0})
@@ -66,6 +67,26 @@ def test_drop_in_a_queue_that_traffic_shares_is_loss(net, timestamps):
     ping.wait()
     assert float(re.search(r'([\d.]+)% packet loss', ping.stdout)[1]) > 20
     assert summary['round_trip']['loss_percent'] > 20 and summary['discarded'] == {}
+
+
+@BOTH_KINDS
+def test_drop_by_an_egress_filter_is_loss(net, timestamps):
+    net.reflector()
+    net.head.run('nft', 'add table netdev wall;'
+                        'add chain netdev wall out { type filter hook egress device north priority 0; };'
+                        'add rule netdev wall out udp dport 862 numgen inc mod 4 == 3 drop')
+    summary = along(net, '--timestamps', timestamps, count=100)
+    assert (summary['lost'], summary['discarded']) == (25, {})
+
+
+def test_route_whose_lifetime_ends_is_no_route(net):
+    net.reflector()
+    net.head.sysctl({'ipv6/route/gc_interval': 3600})  # so the kernel does not announce it
+    head = net.headend()
+    head.window('north')
+    net.head.ip(f'route add 2001:db8:2::/48 via {gateway(net.north)} metric 2000 expires 2',
+                'route delete 2001:db8:2::/48 metric 1024')
+    head.expect('liveness', segment_list='north', cause='no-route')
 
 
 def test_flow_label_lease_stops_no_sweep(net):
