@@ -29,6 +29,14 @@ std::optional<IcmpError::Kind> ipv4_kind(uint8_t type, uint8_t code) {
     }
 }
 
+bool is_prohibition(bool v6, uint8_t type, uint8_t code) {
+    constexpr uint8_t failed_policy = 5, reject_route = 6; // RFC 4443 section 3.1
+    return v6 ? type == ICMP6_DST_UNREACH &&
+                    (code == ICMP6_DST_UNREACH_ADMIN || code == failed_policy || code == reject_route)
+              : type == ICMP_DEST_UNREACH &&
+                    (code == ICMP_NET_ANO || code == ICMP_HOST_ANO || code == ICMP_PKT_FILTERED);
+}
+
 } // namespace
 
 std::string IcmpError::str() const {
@@ -48,7 +56,8 @@ std::optional<IcmpMessage> read_icmp(View message, const Address& source) {
     if (!kind || !destination)
         return std::nullopt;
     const uint8_t next_header = quoted[source.is_v6() ? 6 : 9];
-    return IcmpMessage{{*kind, source, *destination, next_header == IPPROTO_UDP}, quoted};
+    return IcmpMessage{
+        {*kind, source, *destination, next_header == IPPROTO_UDP, is_prohibition(source.is_v6(), type, code)}, quoted};
 }
 
 } // namespace srpmd::stamp

@@ -10,9 +10,14 @@ struct IcmpError {
 
     Kind kind = unreachable;
     Address source;
-    Address destination; ///< where the quoted packet was going at that moment
-    bool bare = false;   ///< that packet had no SRH and no outer header
+    Address destination;     ///< where the quoted packet was going at that moment
+    bool bare = false;       ///< that packet had no SRH and no outer header
+    bool prohibited = false; ///< by a firewall
 
+    /// Whether the packet got to this host, which would not hand it to a socket.
+    bool is_refusal_by(const Address& host) const {
+        return source == host && (kind == port_unreachable || (prohibited && destination == host));
+    }
     /// Such as "Time Exceeded from 2001:db8:2::1".
     std::string str() const;
 };

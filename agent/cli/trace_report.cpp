@@ -35,23 +35,20 @@ std::optional<double> change_us(const Trace& steps, size_t index) {
     return std::nullopt;
 }
 
+bool is_refused(const TracedStep& traced) {
+    return traced.error && traced.error->is_refusal_by(traced.step.target.endpoint);
+}
+
 /// The step from which on no probe comes back, if an earlier one shows that the reflector answers.
 std::optional<size_t> breaking_step(const Trace& steps) {
     size_t index = steps.size();
     while (index > 0 && !is_answered(steps[index - 1]))
         --index;
-    if (index == 0 || steps.back().measured.lost == 0)
+    if (index == 0 || steps.back().measured.lost == 0 || is_refused(steps.back()))
         return std::nullopt;
     while (index < steps.size() && steps[index].step.added.empty())
         ++index;
     return index < steps.size() ? std::optional(index) : std::nullopt;
-}
-
-bool is_refused(const Trace& steps) {
-    return std::ranges::any_of(steps, [](const TracedStep& traced) {
-        return traced.error && traced.error->kind == stamp::IcmpError::port_unreachable &&
-               traced.error->source == traced.step.target.endpoint;
-    });
 }
 
 std::string_view mark(const Trace& steps, size_t index) {
@@ -91,10 +88,15 @@ std::string conclusion(const Trace& steps) {
                                : "");
     if (is_answered(steps.back()))
         return "The whole list is answered.";
-    if (is_refused(steps))
+    if (is_refused(steps.back()) && std::ranges::any_of(steps, is_answered))
+        return "The list reaches the endpoint, which refuses only its probes. Check the endpoint's firewall.";
+    if (std::ranges::any_of(steps, is_refused))
         return "The endpoint has no reflector on this port.";
-    return steps.back().measured.lost == 0 ? "The whole list could not be measured."
-                                           : "Nothing answers by any way. Check the reflector and the way back.";
+    if (steps.back().measured.lost == 0)
+        return "The whole list could not be measured.";
+    return steps.back().step.target.return_segments.empty()
+               ? "Nothing answers by any way. Check the reflector and the way back."
+               : "Nothing answers by any way. Every line uses --return-segments, so try without them.";
 }
 
 } // namespace

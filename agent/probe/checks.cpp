@@ -46,7 +46,8 @@ struct Checks::Run final : Prober::Client, std::enable_shared_from_this<Run> {
     }
     void bounced(uint32_t, const stamp::IcmpError& error) override {
         check.error = error;
-        check.finished |= is_hop_limited() || error.kind == stamp::IcmpError::port_unreachable;
+        check.finished |= is_hop_limited() || error.kind == stamp::IcmpError::port_unreachable ||
+                          error.is_refusal_by(check.target.endpoint);
     }
     void resolution_changed() override {}
 

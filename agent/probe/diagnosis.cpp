@@ -78,6 +78,8 @@ void Diagnosis::begin_round(Time now) {
         not_before_ = std::max(not_before_, far_end.returned() + 1ns);
     round_ends_ = now + timeout_;
     next_round_ = now + round_length();
+    if (is_refused()) // the checks would be refused too, and that would look like a restart to the other lists
+        return;
 
     const Target list = target();
     std::vector<Answer> plain;
@@ -220,10 +222,11 @@ Time Diagnosis::heard_another_way() const {
 std::optional<Finding> Diagnosis::weigh(Time now) {
     Reflector& far_end = *subject_.binding.reflector;
     const bool asked_all = std::ranges::all_of(plain_, is_finished) && is_finished(unsteered_);
-    if (far_end.absent_since() != never && asked_all &&
-        far_end.last_refusal() < std::min(not_before_, now - error_memory()))
-        far_end.forget_absence();
+    if (asked_all)
+        far_end.review_absence(std::min(not_before_, now - error_memory()), error_memory());
 
+    if (is_refused())
+        return Finding{Cause::no_reflector, Sign::port_unreachable};
     if (far_end.absent_since() != never) {
         // A list that is known to be dead stays so through a restart of its reflector.
         if (adopted_ && stamp::is_diagnosed_loss(adopted_->cause) && far_end.absent_since() > now - 2 * timeout_)
@@ -242,6 +245,8 @@ std::optional<Finding> Diagnosis::weigh(Time now) {
         return std::nullopt;
     if (answered(unsteered_) != never)
         return Finding{Cause::endpoint_unreachable, Sign::return_segments};
+    if (far_end.last_refusal() >= not_before_) // a list that is refused alone gets all the host's errors
+        return Finding{Cause::no_reflector, Sign::port_unreachable};
     if (subject_.has_answered || (subject_.binding.heard != Time::min() && !ends_in_endpoints_sid_))
         return Finding{Cause::endpoint_unreachable};
     const bool loops = subject_.list.target().probing->mode == config::Mode::loopback;

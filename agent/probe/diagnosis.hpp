@@ -30,6 +30,9 @@ public:
         error_time_ = now;
     }
 
+    /// The endpoint refuses this list's probes, though it answers others.
+    void note_refusal(Time now) { refused_ = now; }
+
     /// Puts the latest finding in force, if it explains a probe of this time.
     void adopt(Time sent);
     /// What is in force; null before adopt().
@@ -65,6 +68,8 @@ private:
     Duration round_length() const { return 4 * std::max(timeout_, interval_); }
     /// How long an ICMP error stands without another. Linux sends a host one a second.
     Duration error_memory() const { return std::max<Duration>(3s, 3 * interval_); }
+    /// In this round, or shortly before it.
+    bool is_refused() const { return refused_ >= round_ends_ - timeout_ - error_memory(); }
     forwarding::Target target() const;
     const Address& reflector() const { return subject_.binding.reflector->key().address; }
 
@@ -87,6 +92,7 @@ private:
     std::vector<Answer> hop_limited_; ///< expiring one hop before the endpoint, at it, and one hop past it
     std::optional<stamp::IcmpError> error_;
     Time error_time_ = Time::min();
+    Time refused_ = Time::min();
 
     std::shared_ptr<const Finding> latest_;
     Time latest_from_; ///< it explains the probes that were sent from this time on

@@ -13,7 +13,7 @@ std::string Finding::explanation() const {
     switch (sign) {
     case Sign::port_unreachable:
         return "the endpoint returns Port Unreachable or its like; run srpmd --reflect there, or correct "
-               "reflector-port";
+               "reflector-port or its firewall";
     case Sign::never_answered:
         return fmt::format(
             "nothing has answered yet{}; run srpmd --reflect on the last node, or name another reflector "

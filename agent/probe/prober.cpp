@@ -111,12 +111,18 @@ void Prober::State::resolve(Id id) {
     const forwarding::Target target = session.client->target();
     if (session.port == 0 && !open_ports(session, *target.probing))
         return;
-    const auto paths = forwarding::resolve(network, target, {sources, session.port});
+    auto paths = forwarding::resolve(network, target, {sources, session.port});
     if (!paths) {
         session.refusal = Discard::no_route;
         session.down_reason = paths.error();
         return;
     }
+    // This host's stateful firewall lets an ICMP error in only if it has seen the packet that the error is about. So a
+    // check by plain routing has the kernel send its second probe.
+    if (session.is_check && session.flows == 1 && target.segments.empty() && !target.is_link())
+        if (const auto routed = forwarding::resolve(network, target,
+                                                    {.sources = sources, .port = session.port, .prefers_kernel = true}))
+            paths->push_back(routed->front());
     bind(session,
          {session.binding ? session.binding->reflector->key().address : target.endpoint,
           session.loops_back ? uint16_t{0} : target.probing->reflector_port, paths->front().vrf},

@@ -39,6 +39,22 @@ void Reflector::answered(Binding& binding, Time sent, Time now) {
         returned_ = now;
 }
 
+bool Reflector::has_run_since(Time sent) const {
+    return heard_ > sent + absence_margin;
+}
+
+/// A host's addresses share its limit on ICMP errors, and one of them may take all. Reflectors that began to refuse
+/// together are therefore taken for one.
+void Reflector::review_absence(Time time, Duration spacing) {
+    if (absent_since() == never || last_refusal_ >= time)
+        return;
+    for (const auto& [key, other] : *all_)
+        if (other.absent_since() != never && abs(other.first_refusal_ - first_refusal_) <= spacing)
+            last_refusal_ = std::max(last_refusal_, other.last_refusal_);
+    if (last_refusal_ < time)
+        returned_ = last_refusal_;
+}
+
 bool Reflector::was_absent(Time sent) const {
     return sent >= absent_from_ && sent - absence_margin <= returned_;
 }
@@ -55,6 +71,7 @@ Time Reflector::overdue() const {
 Reflectors::Binding& Reflectors::bind(const Reflector::Key& key, const Reflector::Origin& origin, bool is_list) {
     Reflector& reflector = reflectors_[key];
     reflector.key_ = key;
+    reflector.all_ = &reflectors_;
     reflector.idle_ = false;
     Binding& binding = reflector.bindings_.try_emplace(origin, Binding{&reflector, origin}).first->second;
     ++binding.sessions;

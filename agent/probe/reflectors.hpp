@@ -42,14 +42,18 @@ public:
     Time heard() const { return heard_; }
     /// Its host has returned an error for a probe that it should have answered.
     void refused(Time sent, Time now);
+    /// The same for a list that it refuses while it answers others.
+    void refused_one_list(Time now) { last_refusal_ = now; }
     void answered(Binding& binding, Time sent, Time now);
+    /// Whether it has answered a probe that came after one of this time, even if their paths differ in delay.
+    bool has_run_since(Time sent) const;
     /// Since when it has been refusing probes, if it has not answered since; else never.
     Time absent_since() const { return returned_ == never ? first_refusal_ : never; }
     Time last_refusal() const { return last_refusal_; }
     /// When its last absence ended.
     Time returned() const { return returned_; }
-    /// For when its host has gone silent too.
-    void forget_absence() { returned_ = last_refusal_; }
+    /// Ends an absence if its host has been silent too since `time`. Refusals are at most `spacing` apart.
+    void review_absence(Time time, Duration spacing);
     /// Whether a probe of this time may have come while it was not running.
     bool was_absent(Time sent) const;
 
@@ -63,6 +67,7 @@ private:
     Time overdue() const;
 
     Key key_;
+    const std::map<Key, Reflector>* all_ = nullptr;
     std::map<Origin, Binding> bindings_;
     std::map<Prefix, Time> own_locators_;
     Time heard_ = Time::min();

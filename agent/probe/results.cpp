@@ -42,7 +42,7 @@ void Prober::State::bounced(stamp::Sender::InFlight quoted, const stamp::IcmpErr
     if (error.kind == stamp::IcmpError::too_big)
         return complete(quoted.ssid, sender.session(quoted.ssid).give_up(quoted.probe, stamp::Discard::too_big));
     if (session.is_refusal(error))
-        session.binding->reflector->refused(quoted.probe.sent, time);
+        session.note_refusal(quoted.probe.sent, time);
     else if (session.diagnosis)
         session.diagnosis->note(error, time);
 }

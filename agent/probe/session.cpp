@@ -52,12 +52,26 @@ bool Session::is_refusal(const stamp::IcmpError& error) const {
         return false;
     const Reflector& reflector = *binding->reflector;
     // A firewall on the way may also say Port Unreachable, from its own address.
-    if (error.kind == stamp::IcmpError::port_unreachable)
-        return error.source == reflector.key().address || error.source == client->target().endpoint;
+    if (error.is_refusal_by(reflector.key().address) || error.is_refusal_by(client->target().endpoint))
+        return true;
     // Without srpmd, a service SID hands the probe to a table that may have no route for it. Those errors use up the
     // host's ICMP rate, so that no Port Unreachable gets through.
     return decapsulated_by_reflector && error.bare && error.kind == stamp::IcmpError::unreachable &&
            reflector.heard() <= newest_reply + 2 * std::max(interval, client->target().probing->timeout);
+}
+
+void Session::note_refusal(Time sent, Time now) {
+    if (refused_since <= newest_reply)
+        refused_since = sent;
+    if (!is_refused_alone())
+        return binding->reflector->refused(sent, now);
+    binding->reflector->refused_one_list(now);
+    if (diagnosis)
+        diagnosis->note_refusal(now);
+}
+
+bool Session::is_refused_alone() const {
+    return refused_since > newest_reply && binding->reflector->has_run_since(refused_since);
 }
 
 uint32_t Session::misses_allowed() const {
@@ -89,7 +103,7 @@ void Session::judge_silence(stamp::Outcome& outcome) {
     const stamp::Cause cause = finding ? finding->cause : stamp::Cause::none;
     // Silence is not loss until something shows that the probe could have been answered.
     if (!stamp::is_diagnosed_loss(cause) && (cause == stamp::Cause::no_reflector || outcome.sent < first_reply ||
-                                             binding->reflector->was_absent(outcome.sent)))
+                                             binding->reflector->was_absent(outcome.sent) || is_refused_alone()))
         discard(outcome, Discard::no_reflector);
     outcome.cause = cause;
     outcome.failed_step = finding ? finding->failed_step : 0;

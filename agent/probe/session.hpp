@@ -17,7 +17,7 @@ struct HeaderTemplate {
 
 struct Session {
     const HeaderTemplate& template_for(uint32_t probe) const {
-        return templates[stamp::flow_of(probe, flows) % templates.size()];
+        return templates[(flows > 1 ? stamp::flow_of(probe, flows) : probe) % templates.size()];
     }
     /// Corrects an outcome by what only this host knows: its neighbors, its links, and the earlier outcomes.
     void judge(stamp::Outcome& outcome, host::Network& network, Time now);
@@ -25,6 +25,9 @@ struct Session {
     void judge_silence(stamp::Outcome& outcome);
     /// Whether this error shows that the probe got to the reflector's host, and found no reflector there.
     bool is_refusal(const stamp::IcmpError& error) const;
+    void note_refusal(Time sent, Time now);
+    /// The reflector has gone on answering others, so the refusals are a firewall's and say nothing of other lists.
+    bool is_refused_alone() const;
     /// How many probes in a row may go unanswered before the cause must be known; 0 if it never must.
     uint32_t misses_allowed() const;
 
@@ -34,7 +37,7 @@ struct Session {
     Duration interval;
     Scheduler::Phase phase = 0;
     uint64_t probes_left = UINT64_MAX;
-    std::vector<HeaderTemplate> templates;
+    std::vector<HeaderTemplate> templates; ///< probes take turns over them
     uint32_t payload_size = 0;
     uint32_t sequence = 0; ///< of the next probe
     uint32_t flows = 1;
@@ -50,6 +53,7 @@ struct Session {
     uint32_t misses = 0;                    ///< the probes since `newest_reply` that have timed out
     Time silent_since;                      ///< when the first of them was sent
     Time newest_reply = Time::min();        ///< when the newest probe was sent that had a reply, or could not be sent
+    Time refused_since = Time::min();       ///< when the first probe of the latest silence was sent that was refused
     Reflector::Binding* binding = nullptr;  ///< none until it has resolved
     std::unique_ptr<Diagnosis> diagnosis;
     Totals totals;

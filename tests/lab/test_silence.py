@@ -127,6 +127,36 @@ def test_port_unreachable_from_a_firewall_on_the_way_is_no_missing_reflector(net
     assert causes(head) == [('segment-list', net.south.ipv6)]
 
 
+@pytest.mark.parametrize('host, rule', [('tail', 'udp dport 862 reject with icmpx admin-prohibited'),
+                                        ('head', 'ct state invalid drop')])
+def test_stopped_reflector_is_no_dead_list_behind_a_usual_firewall(net, host, rule):
+    getattr(net, host).run('nft', 'add table inet wall; add chain inet wall in { type filter hook input priority 0; }; '
+                                  f'add rule inet wall in {rule}')
+    tail = net.reflector()
+    head = headend(net)
+    head.window('both')
+    tail.stop()
+    wait_cause(head, 'no-reflector')
+    head.expect('advertisement', has_no_metrics, reason='liveness')
+    assert causes(head) == [('no-reflector', None)] and not head.events('advertisement', is_dead)
+
+
+def test_list_that_the_endpoint_refuses_hides_no_loss_of_another(net):
+    net.tail.sysctl({'ipv6/icmp/ratelimit': 0})
+    net.tail.run('nft', 'add table inet wall; add chain inet wall in { type filter hook input priority 0; }; '
+                        'add rule inet wall in iifname south udp dport 862 reject')
+    net.reflector('--timestamps', 'socket')
+    head = net.headend()
+    head.window('north')
+    wait_cause(head, 'no-reflector', segment_list='south')
+    net.north.drop(every=4)
+    head.expect('measurement', lambda window: 20 < window.get('round_trip', {}).get('loss_percent', 0) < 30,
+                segment_list='north')
+    net.north.drop()
+    wait_cause(head, 'segment-list', net.north.ipv6, segment_list='north')
+    assert not losses(head.events('measurement', segment_list='south'))
+
+
 def test_icmp_error_that_quotes_no_probe_in_flight_changes_nothing(net):
     """Its endpoint repeats an error about a probe that has long been answered."""
     net.reflector()

@@ -167,6 +167,45 @@ TEST_CASE_FIXTURE(Network, "diagnosis: Port Unreachable is no-reflector for as l
     CHECK(finding(list).cause == Cause::endpoint_unreachable);
 }
 
+TEST_CASE_FIXTURE(Network, "diagnosis: a reflector stays absent while another of the same stop takes all the errors") {
+    Reflector& twin = *reflectors.bind({ip("2001:db8:9::2"), 862}, {}, true).reflector;
+    Reflector& stranger = *reflectors.bind({ip("2001:db8:7::1"), 862}, {}, true).reflector;
+    stranger.refused(now - 60s, now - 60s);
+    binding.reflector->answered(binding, now - 3s, now - 3s);
+    binding.reflector->refused(now - 2s, now - 2s);
+    List& list = fall_silent(sids);
+    for (int second = 0; second < 30; ++second) {
+        twin.refused(now, now);
+        run_for(1s);
+        REQUIRE(finding(list).cause == Cause::no_reflector);
+    }
+    for (int second = 0; second < 12; ++second) {
+        stranger.refused(now, now);
+        run_for(1s);
+    }
+    CHECK(finding(list).cause == Cause::endpoint_unreachable);
+}
+
+TEST_CASE_FIXTURE(Network, "diagnosis: a list that is refused alone is not dead, and sends no checks") {
+    break_at(sids[2]);
+    List& list = fall_silent(sids);
+    for (int second = 0; second < 20; ++second) {
+        list.diagnosis->note_refusal(now);
+        run_for(1s);
+        REQUIRE(finding(list).cause == Cause::no_reflector);
+    }
+    CHECK(probes == 0);
+    run_for(12s);
+    CHECK(finding(list).cause == Cause::segment_list);
+}
+
+TEST_CASE_FIXTURE(Network, "diagnosis: an endpoint that still refuses another list is not unreachable") {
+    List& list = fall_silent(sids);
+    binding.reflector->refused_one_list(now);
+    run_for(1s);
+    CHECK(finding(list).cause == Cause::no_reflector);
+}
+
 TEST_CASE_FIXTURE(Network, "diagnosis: the lists of one endpoint share its probes") {
     break_at(sids[1]);
     std::vector<List*> lists;

@@ -29,6 +29,20 @@ TEST_CASE("an ICMP error tells its kind, and where the probe was going") {
     CHECK(said("0103", ipv6_header, head) == "Destination Unreachable from 2001:db8:1::1 about 2001:db8:9::1");
 }
 
+TEST_CASE("a host refuses a probe with Port Unreachable, or by prohibiting what was sent to itself") {
+    const auto refuses = [](const std::string& type_and_code, const Address& source) {
+        const Bytes message = octets(type_and_code + "0000 00000000" + (source.is_v6() ? ipv6_header : ipv4_header));
+        return read_icmp(message, source).value().error.is_refusal_by(source);
+    };
+    for (const char* code : {"0101", "0104", "0105", "0106"})
+        CHECK(refuses(code, tail));
+    for (const char* code : {"0303", "0309", "030a", "030d"})
+        CHECK(refuses(code, ip("192.0.2.9")));
+    CHECK_FALSE(refuses("0100", tail));
+    CHECK_FALSE(refuses("0301", tail));
+    CHECK_FALSE(refuses("0101", head));
+}
+
 TEST_CASE("other ICMP messages, and errors that quote no whole header, say nothing") {
     CHECK(said("0800", ipv4_header, ip("192.0.2.2")) == "nothing");
     CHECK(said("8100", ipv6_header, tail) == "nothing");
