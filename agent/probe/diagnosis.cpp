@@ -58,6 +58,7 @@ bool Diagnosis::advance(Time now) {
     // The other lists learn of this at once, since they may finish their search before this one does.
     if (ends_in_endpoints_sid_ || reach(now) == Reach::shown)
         subject_.binding.reflector->note_own_locator(last_locator(), now + 2 * round_length());
+    const bool tries = try_whole_list();
     limit_hops();
     if (now >= round_ends_)
         conclude(now);
@@ -67,7 +68,7 @@ bool Diagnosis::advance(Time now) {
     deadline_ = !busy               ? next_round_
                 : now < round_ends_ ? std::min(round_ends_, now + timeout_ / 4)
                                     : now + timeout_ / 2;
-    return begins || searches;
+    return begins || searches || tries;
 }
 
 void Diagnosis::begin_round(Time now) {
@@ -117,6 +118,18 @@ void Diagnosis::begin_search(Time now) {
     }
     steps_ = std::move(steps);
     hop_limited_.clear();
+    has_tried_whole_list_ = false;
+}
+
+/// If every shorter list is answered, the fault may be on the way back: it may lose many replies, or those to one port.
+/// No other list shares this check, so it gives way in a large outage.
+bool Diagnosis::try_whole_list() {
+    if (has_tried_whole_list_ || !subject_.has_answered || steps_.size() < 2 ||
+        answered(steps_[steps_.size() - 2].answer) == never || subject_.list.target().probing->ecmp_sweep > 1 ||
+        checks_.backlog(Checks::segment) >= longest_backlog_to_repeat)
+        return false;
+    whole_list_ = checks_.ask(target(), Checks::segment, search_began_);
+    return has_tried_whole_list_ = true;
 }
 
 /// The step after the last one that was answered. An earlier one may have failed for want of a plain route onwards.
@@ -239,6 +252,8 @@ std::optional<Finding> Diagnosis::weigh(Time now) {
     }
     if (!is_finished(other_flows_) || answered(other_flows_) != never)
         return std::nullopt;
+    if (answered(whole_list_) != never && answered(whole_list_) >= not_before_)
+        return Finding{Cause::undiagnosed, Sign::whole_list_answers};
     if (heard_another_way() != never)
         return blame_list(now);
     if (!asked_all)

@@ -53,6 +53,7 @@ private:
     void begin_round(Time now);
     void begin_search(Time now);
     bool is_searching() const;
+    bool try_whole_list();
     void limit_hops();
     void conclude(Time now);
     std::optional<Finding> weigh(Time now);
@@ -79,6 +80,7 @@ private:
     Duration interval_;
     bool ends_in_endpoints_sid_ = false;
     bool wants_search_ = false;
+    bool has_tried_whole_list_ = false; ///< in this search
 
     Time not_before_; ///< only probes from this time on are evidence
     Time round_ends_;
@@ -89,6 +91,7 @@ private:
     Answer other_flows_;        ///< of a sweep
     Time search_began_;
     std::vector<Step> steps_;
+    Answer whole_list_;
     std::vector<Answer> hop_limited_; ///< expiring one hop before the endpoint, at it, and one hop past it
     std::optional<stamp::IcmpError> error_;
     Time error_time_ = Time::min();

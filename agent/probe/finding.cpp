@@ -28,6 +28,9 @@ std::string Finding::explanation() const {
         return fmt::format("the list breaks at {}{}; if that is the endpoint's own SID, set omit-endpoint-sids",
                            segment, icmp);
     case Sign::return_segments: return "the reflector answers only without return-segments; check them";
+    case Sign::whole_list_answers:
+        return "only some probes over the list are answered; look for heavy loss or a dead ECMP member, on the way "
+               "back too, and set ecmp-sweep";
     case Sign::none: break;
     }
     if (cause == stamp::Cause::segment_list)

@@ -16,6 +16,7 @@ struct Finding {
         endpoints_sid,       ///< hop-limited probes show that the list reaches the endpoint
         maybe_endpoints_sid, ///< the list has never answered, and fails only at its last SID
         return_segments,     ///< the reflector answers without them
+        whole_list_answers,  ///< to a check, though not to the list's own probes
     };
 
     stamp::Cause cause = stamp::Cause::undiagnosed;

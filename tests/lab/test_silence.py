@@ -95,6 +95,21 @@ def test_broken_return_segments_are_no_forward_loss(net):
     assert 'return-segments' in shown(head)['not_measured']
 
 
+def test_way_back_that_loses_the_lists_own_flow_is_no_forward_loss(net):
+    """As one dead ECMP member does. With a stateful reflector, the diagnosis has another port than the list."""
+    net.tail.route(net.head.ipv6, via=net.south)
+    net.reflector('--reflect-stateful')
+    capture = Capture(net.tail, 'north', 1, 'ip6 proto 43')
+    head = headend(net, net.north.ipv6, reflector_mode='stateful')
+    head.window('both')
+    capture.wait()
+    [[port]] = capture.packets('udp.srcport')
+    net.south.drop(f'udp dport {port}')
+    head.expect('advertisement', is_dead)
+    head.wait_for(lambda: 'only some probes' in shown(head)['not_measured'], 'the remark')
+    assert not head.events('advertisement', is_dead_forward)
+
+
 def test_what_has_never_answered_is_not_measured(net):
     net.tail.drop('udp dport 862', hook='input')
     head = headend(net, links=[net.head.ports['tail'].link()])

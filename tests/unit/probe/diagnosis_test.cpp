@@ -143,9 +143,25 @@ TEST_CASE_FIXTURE(Network, "diagnosis: the broken segment is named within a time
 
 TEST_CASE_FIXTURE(Network, "diagnosis: lost probes of its own condemn no segment") {
     std::map<size_t, int> attempts;
-    drops = [&](const Target& target) { return ++attempts[target.segments.size()] < 3; };
+    drops = [&](const Target& target) {
+        return target.segments.sids == sids || ++attempts[target.segments.size()] < 3;
+    };
     List& list = fall_silent(sids);
     run_for(1s);
+    CHECK(finding(list).failed_segment.sids == std::vector{sids[2]});
+}
+
+TEST_CASE_FIXTURE(Network, "diagnosis: a list is not blamed while a check over all of it is answered") {
+    int attempts = 0;
+    drops = [&](const Target& target) { return target.segments.sids == sids && ++attempts % 3 != 0; };
+    List& list = fall_silent(sids);
+    for (int second = 0; second < 20; ++second) {
+        run_for(1s);
+        REQUIRE(finding(list).cause == Cause::undiagnosed);
+    }
+    CHECK(finding(list).sign == Finding::Sign::whole_list_answers);
+    break_at(sids[2]);
+    run_for(8s);
     CHECK(finding(list).failed_segment.sids == std::vector{sids[2]});
 }
 
