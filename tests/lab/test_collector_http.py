@@ -36,11 +36,12 @@ def segment_list(label, **values):
 class Speaker(ScriptedNeighbor):
     """Headend N, which connects from 127.0.1.N."""
 
-    def __init__(self, host, number, restarts=False):
+    def __init__(self, host, number, restarts=False, behind=None):
         self.number = number
+        source = f'127.0.1.{behind or number}'
         with host.entered():
-            self.socket = socket.create_connection(('127.0.0.1', Collector.PORT), PATIENCE, (f'127.0.1.{number}', 0))
-        offers = struct.pack('!BBHBB', 1, 4, 16388, 0, 71)
+            self.socket = socket.create_connection(('127.0.0.1', Collector.PORT), PATIENCE, (source, 0))
+        offers = b''.join(struct.pack('!BBHBB', 1, 4, 16388, 0, safi) for safi in (71, 80))
         if restarts:
             offers += struct.pack('!BBH', 64, 6, 600) + FAMILY + b'\x80'
         fixed = struct.pack('!BHH4sBBB', 4, ASN, 0, bytes([192, 0, 2, number]), len(offers) + 2, 2, len(offers))
@@ -128,6 +129,21 @@ def test_graceful_restart_marks_routes_stale_and_keeps_their_history(lab):
     speaker.end_of_rib(16388, 71)
     site.routes(1, lambda route: not route['stale'])
     assert [point[1] for point in json.loads(site.get(f'/history?{number}'))[str(number)]] == [1000, 2000]
+
+
+def test_a_new_session_replaces_the_one_that_its_speaker_left_open(lab):
+    site = Site(lab)
+    former, neighbor = Speaker(site.host, 1), Speaker(site.host, 2, behind=1)
+    former.policy(1, 'old')
+    neighbor.policy(2, 'other')
+    site.routes(2)
+    speaker = Speaker(site.host, 1)
+    speaker.policy(3, 'new')
+    assert former.receive(NOTIFICATION)[19:21] == bytes([6, 7])
+    former.reset()
+    speaker.policy(4, 'newer')
+    assert [route['policy'] for route in site.routes(3, lambda route: route['color'] > 1)] == ['new', 'newer', 'other']
+    assert '\nsrpmd_collector_speakers 2\n' in site.get('/metrics')
 
 
 def test_history_keeps_the_last_sixty_announcements(lab):

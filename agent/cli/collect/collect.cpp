@@ -182,13 +182,16 @@ private:
         }
     }
 
+    /// A speaker has one session, which alone fills and empties its table. One that lost power has left the former
+    /// open.
     void begin(Source& source) {
-        const auto former = std::ranges::find_if(sources_, [&](const Source& other) {
-            return other.established && other.speaker() == source.speaker() && other.open().graceful_restart;
-        });
-        if (former != sources_.end()) { // RFC 4724 section 4.2
+        const auto former = std::ranges::find_if(
+            sources_, [&](const Source& other) { return other.established && other.speaker() == source.speaker(); });
+        if (former != sources_.end() && former->open().graceful_restart) { // RFC 4724 section 4.2
             former->connection->close(std::nullopt);
             end(former, {"the speaker has restarted", Session::Closed::dropped});
+        } else if (former != sources_.end()) {
+            close(former, bgpls::Error::collision, "a new session has the same address and BGP identifier");
         }
         source.established = true;
         const Session::Agreement& agreement = source.connection->session().agreement();
