@@ -15,6 +15,7 @@ from netlab.process import PATIENCE
 
 ASN, HTTP_PORT, FAMILY = 65001, 8080, struct.pack('!HB', 16388, 71)
 A_BIT, HIGHEST_LOSS, ONE_PERCENT = 1 << 31, 0xFFFFFE, 333333
+UNREACHABLE = tlv(1184, b'\x01')  # the SPF Status of a link
 MARKUP = '<img src=x onerror="document.title=1">\\"'
 
 
@@ -34,7 +35,7 @@ def segment_list(label, **values):
 
 
 class Speaker(ScriptedNeighbor):
-    """Headend N, which connects from 127.0.1.N."""
+    """Headend N, which connects from 127.0.1.N, or from the address of another headend."""
 
     def __init__(self, host, number, restarts=False, behind=None):
         self.number = number
@@ -51,9 +52,9 @@ class Speaker(ScriptedNeighbor):
         key = struct.pack('!BBH4sII4sI', 3, 0, 0, bytes([192, 0, 2, 200]), color, ASN, bytes(4), 1)
         return tlv(5, struct.pack('!BQ', 9, instance) + node(256, self.number) + tlv(554, key))
 
-    def announce(self, nlri, attribute):
+    def announce(self, nlri, attribute, safi=71):
         body = b'\x40\x01\x01\x00' + b'\x40\x02\x00' + b'\x40\x05\x04\x00\x00\x00\x64'
-        body += update({14: FAMILY + bytes([4, 192, 0, 2, self.number, 0]) + nlri, 29: attribute})[23:]
+        body += update({14: FAMILY[:2] + bytes([safi, 4, 192, 0, 2, self.number, 0]) + nlri, 29: attribute})[23:]
         self.send(message(UPDATE, struct.pack('!HH', 0, len(body)) + body))
 
     def policy(self, color, name, instance=0, **values):
@@ -61,10 +62,10 @@ class Speaker(ScriptedNeighbor):
         self.announce(self.path(color, instance),
                       segment_list(16002, **values) + tlv(1213, name.encode()) + metrics(**values))
 
-    def link(self, more=b'', **values):
+    def link(self, more=b'', safi=71, **values):
         ends = tlv(259, bytes([10, 0, 0, 1])) + tlv(260, bytes([10, 0, 0, 2]))
         self.announce(tlv(2, struct.pack('!BQ', 4, 0) + node(256, self.number) + node(257, 99) + ends),
-                      metrics(first_type=1114, **values) + more)
+                      metrics(first_type=1114, **values) + more, safi)
 
     def withdraw(self, color):
         self.send(update({15: FAMILY + self.path(color)}))
@@ -201,6 +202,19 @@ def test_metrics_name_the_headend_and_pass_promtool(lab):
     assert values('candidate_path_loss') == values('link_delay') == values('link_variation') == []
 
 
+def test_dead_means_unreachable_or_the_highest_loss_without_a_delay(lab):
+    site = Site(lab)
+    speaker, other = Speaker(site.host, 1), Speaker(site.host, 2)
+    speaker.policy(1, 'cut', loss=HIGHEST_LOSS)
+    speaker.policy(2, 'choked', delay=3000, loss=HIGHEST_LOSS)
+    speaker.link(UNREACHABLE, safi=80)
+    other.link(safi=80)
+    assert [route['dead'] for route in site.routes(4)] == [True, False, True, False]
+    lines = site.get('/metrics').splitlines()
+    for scope in 'candidate_path', 'segment_list', 'link':
+        assert [line[-1] for line in lines if line.startswith(f'srpmd_collector_{scope}_dead{{')] == ['1', '0']
+
+
 def test_only_allowed_speakers_get_a_session(lab):
     site = Site(lab, '--allow', '127.0.1.2', '--allow', '127.0.1.4/31')
     with pytest.raises((EOFError, ConnectionError)):
@@ -256,6 +270,8 @@ def test_page_orders_marks_filters_and_follows(lab):
         assert browser.texts('img') == [] and browser.texts('title')[0] == 'srpmctl collect'
         assert browser.texts('.path .mark') == ['dead', *['anomalous'] * 3, 'stale', 'not measured']
         assert browser.texts('.link .number')[:5] == ['70 µs', '–', '–', '–', '–']
+        speaker.link(UNREACHABLE, safi=80)
+        shows(browser, '.link .mark', ['dead'])
 
         browser.type('#filter', 'SLOW 16002')
         shows(browser, '.list .number', ['9.00 ms', '–', '–', '–', '0.00%', ''])

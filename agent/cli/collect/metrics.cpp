@@ -40,13 +40,13 @@ struct Series {
                     values[quantity][direction] = metrics->at(each.key).get<double>() / each.per_base_unit;
             }
         }
-        for (const auto& [key, flag] : {std::pair{"valid", &valid}, {"active", &active}})
+        for (const auto& [key, flag] : {std::pair{"valid", &valid}, {"active", &active}, {"dead", &dead}})
             if (object.contains(key))
                 *flag = object[key].get<bool>();
     }
 
     std::string labels;
-    std::optional<bool> stale, anomalous, valid, active;
+    std::optional<bool> stale, anomalous, valid, active, dead;
     std::array<std::array<std::optional<double>, carried_directions.size()>, carried_quantities.size()> values;
 };
 
@@ -95,6 +95,7 @@ void write_series(status::Exposition& out, std::string_view scope, const std::ve
             if (const std::optional<bool> value = series.*field)
                 out.sample(series.labels, *value ? 1 : 0);
     };
+    flag("dead", "1 if it is unreachable, or has the highest loss and no delay", &Series::dead);
     flag("anomalous", "1 if any metric carries the A bit", &Series::anomalous);
     flag("valid", "1 if the headend calls it valid", &Series::valid);
     flag("active", "1 if the path is its policy's active one", &Series::active);

@@ -24,12 +24,11 @@ const phrase = (...parts) => parts.filter(Boolean).join(' · ');
 function marksOf(subject) {
   const metrics = metricsOf(subject);
   const applies = {
-    // A delay shows that some probes are answered, however many are lost.
-    'dead': metrics.some(each => each.loss_percent >= HIGHEST_LOSS) && !metrics.some(each => 'avg_us' in each),
+    'dead': subject.dead,
     'invalid': subject.valid === false,
     'anomalous': metrics.some(each => each.anomalous.length > 0),
     'stale': subject.stale,
-    'not measured': metrics.length === 0,
+    'not measured': metrics.length === 0 && !subject.dead,
   };
   return MARKS.filter(mark => applies[mark]);
 }

@@ -1,5 +1,7 @@
 #include "agent/cli/collect/route.hpp"
 
+#include "bgpls/codes.hpp"
+
 #include <chrono>
 #include <cmath>
 #include <map>
@@ -25,6 +27,28 @@ History extended(const History* former, const BgpEvent& subject, double time) {
     return history;
 }
 
+/// `subject` is a candidate path, a segment list or a link. A delay shows that some probes are answered, however many
+/// are lost.
+bool is_dead(const BgpEvent& subject) {
+    constexpr double highest_loss_percent = 50.3316; // RFC 8570 section 4.4
+    bool has_highest_loss = false;
+    bool has_delay = false;
+    for (const char* direction : {"round_trip", "forward"})
+        if (const auto metrics = subject.find(direction); metrics != subject.end()) {
+            has_highest_loss |= metrics->value("loss_percent", 0.0) >= highest_loss_percent;
+            has_delay |= metrics->contains("avg_us");
+        }
+    return subject.value("spf_status", 0) == bgpls::spf_status::unreachable || (has_highest_loss && !has_delay);
+}
+
+void mark_dead(BgpEvent& route) {
+    if (route["type"] == "link" || route["type"] == "candidate-path")
+        route["dead"] = is_dead(route);
+    if (route.contains("segment_lists"))
+        for (BgpEvent& list : route["segment_lists"])
+            list["dead"] = is_dead(list);
+}
+
 } // namespace
 
 double seconds_since_1970() {
@@ -34,6 +58,7 @@ double seconds_since_1970() {
 std::shared_ptr<const HeldRoute> held_route(const BgpEvent& announcement, uint64_t id, const HeldRoute* former) {
     BgpEvent fields = announcement;
     fields.erase("event");
+    mark_dead(fields);
     HeldRoute route{id, fields.dump(-1, ' ', false, BgpEvent::error_handler_t::replace)};
     route.json.shrink_to_fit();
 

@@ -27,7 +27,7 @@ struct HeldRoute {
     };
 
     uint64_t id = 0;  ///< stays the same until the route leaves the table
-    std::string json; ///< the fields of its last announcement, as one object
+    std::string json; ///< the fields of its last announcement and `dead`, as one object
     History history;
     std::vector<List> lists; ///< in the order of the announcement
 };
