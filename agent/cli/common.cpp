@@ -30,6 +30,23 @@ uint32_t whole_number(std::string_view flag, std::string_view text, uint32_t low
     return config::from_flag(flag, [&] { return config::parse_whole(text, low, high); });
 }
 
+void require_plain_input(const std::string& name, std::string_view start) {
+    struct Encoding {
+        std::string_view magic;
+        std::string_view what;
+        std::string_view filter;
+    };
+    constexpr auto encodings = std::to_array<Encoding>({{"\x1f\x8b", "compressed", "gzip -dc"},
+                                                        {"\x28\xb5\x2f\xfd", "compressed", "zstd -dc"},
+                                                        {"\xfd\x37zXZ", "compressed", "xz -dc"},
+                                                        {"\x04\x22\x4d\x18", "compressed", "lz4 -dc"},
+                                                        {"BZh", "compressed", "bzip2 -dc"},
+                                                        {"\xff\xfe", "UTF-16 text", "iconv -f UTF-16 -t UTF-8"}});
+    for (const auto& [magic, what, filter] : encodings)
+        if (start.starts_with(magic))
+            throw BadInput(fmt::format("{}: is {}; pipe it through \"{}\"", name, what, filter));
+}
+
 void print_now(std::string_view text) {
     if (std::fwrite(text.data(), 1, text.size(), stdout) != text.size() || std::fflush(stdout) != 0)
         throw Failure("cannot write to standard output: " + error_text(errno));

@@ -14,6 +14,9 @@ bool wants_json(const Arguments& arguments);
 
 uint32_t whole_number(std::string_view flag, std::string_view text, uint32_t low, uint32_t high);
 
+/// Refuses input that starts as a compressed or UTF-16 file does, and names the program to pipe it through.
+void require_plain_input(const std::string& name, std::string_view start);
+
 /// Writes to standard output at once. Throws Failure.
 void print_now(std::string_view text);
 

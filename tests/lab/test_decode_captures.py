@@ -1,12 +1,15 @@
 """srpmctl decode follows BGP sessions across the TCP segments of a capture."""
 import random
+import select
 import struct
+import subprocess
 
 import pytest
 
 from netlab import SRPMCTL, run
-from netlab.octets import (ACK, FIN, MARKER, SYN, announcement, attribute, decoded, link_state_nlri, message, packed,
-                           tcp, tlv, tshark_values, update, word, write_capture)
+from netlab.octets import (ACK, FIN, MARKER, SYN, announcement, attribute, decoded, frame, link_state_nlri, message,
+                           packed, tcp, tlv, tshark_values, udp, update, word, write_capture)
+from netlab.process import PATIENCE
 
 KEEPALIVE = message(4)
 
@@ -18,6 +21,7 @@ def path(color):
 
 SIZE = len(path(0))
 STREAM = b''.join(map(path, range(10)))
+MIDDLE = 'the capture starts in the middle of this session'
 
 
 def segments(stream, size, first=1000, **flow):
@@ -56,6 +60,80 @@ def test_directions_and_connections_are_kept_apart(tmp_path):
     assert story(write_capture(tmp_path, mixed + segments(path(2), 40, first=5))) == [1, 'keepalive', 2]
 
 
+@pytest.mark.parametrize('start, fin, first', [(0, True, 4_000_000_000), (0, True, 500), (0, True, 9000),
+                                               (0, False, 4_000_000_000), (0, False, 1_000_000_000),
+                                               (1, True, 4_000_000_000)])
+def test_another_connection_on_the_same_ports_needs_no_syn(tmp_path, start, fin, first):
+    closing = [tcp(1001 + len(STREAM), flags=FIN | ACK)] * fin
+    one, two, three = segments(path(77) + path(78) + path(79), SIZE, first)[1:]
+    repeated = closing if first > 1000 else []  # or else it would fit the new connection
+    frames = [*segments(STREAM, 300)[start:], *closing, one, *repeated, two, three]
+    assert story(write_capture(tmp_path, frames)) == [MIDDLE] * start + [*range(10), MIDDLE, 77, 78, 79]
+
+
+def test_keep_alives_of_tcp_are_no_new_connection(tmp_path):
+    syn, *frames = segments(STREAM, 300)
+    end = 1001 + len(STREAM)
+    frames = [syn, tcp(1000, b'\0'), *frames, tcp(end, flags=FIN | ACK), tcp(end + 1), *frames]
+    assert story(write_capture(tmp_path, frames)) == [*range(10)]
+
+
+@pytest.mark.parametrize('seed', range(4))
+@pytest.mark.parametrize('start', [0, 1])
+def test_the_first_segments_may_be_captured_in_any_order(tmp_path, start, seed):
+    frames = segments(STREAM, 50, 2**32 - 400)[start:]
+    random.Random(seed).shuffle(frames)
+    assert story(write_capture(tmp_path, frames)) == [MIDDLE] * start + [*range(10)]
+
+
+def test_segments_that_come_far_too_late_are_reported(tmp_path):
+    syn, one, two, three, *others = segments(STREAM, SIZE)
+    frames = [three, *[tcp(1, ports=(40000, 80))] * 100, syn, one, two, *others]
+    assert story(write_capture(tmp_path, frames)) == [
+        MIDDLE, 2, *[f'{SIZE} octets that precede the first captured segment are not decoded'] * 2, *range(3, 10)]
+
+
+def test_a_live_capture_is_printed_as_it_comes(tmp_path):
+    with subprocess.Popen([SRPMCTL, 'decode'], stdin=subprocess.PIPE, stdout=subprocess.PIPE, bufsize=0) as decoder:
+        decoder.stdin.write(write_capture(tmp_path, segments(KEEPALIVE, 99)).read_bytes())
+        assert select.select([decoder.stdout], [], [], PATIENCE)[0] and b'keepalive' in decoder.stdout.readline()
+
+
+@pytest.mark.parametrize('header, cut', [('0000 0800', 14),  # GRE
+                                         ('b000 0800 00000000 00000007 00000001', 14),  # with all its options
+                                         ('0000 6558', 0),  # with Ethernet
+                                         ('0000 88be', 0),  # ERSPAN of type I
+                                         ('1000 88be 00000001 10000001 00000000', 0),  # II
+                                         ('1000 22eb 00000001 20000001 00000000 00000000', 0),  # III
+                                         ('1000 22eb 00000001 20000001 00000000 00000801 0c000000 00000000', 14)])
+def test_gre_and_erspan_are_opened(tmp_path, header, cut):
+    inner = [*segments(STREAM, 300), udp(bytes(44), (40000, 862))]
+    frames = [frame(47, bytes.fromhex(header) + each[cut:], '198.51.100.1', '198.51.100.2') for each in inner]
+    file = write_capture(tmp_path, frames)
+    assert story(file) == [*range(10), 'stamp-probe'] and decoded(file)[0]['source'] == '192.0.2.1'
+
+
+@pytest.mark.parametrize('program', ['gzip', 'xz'])
+def test_a_compressed_file_is_refused_with_a_remedy(tmp_path, program):
+    run(program, write_capture(tmp_path, segments(STREAM, 300)))
+    result = run(SRPMCTL, 'decode', *tmp_path.glob('*.pcap.*'), check=False)
+    assert result.returncode == 2 and f'is compressed; pipe it through "{program} -dc"' in result.stderr
+
+
+@pytest.mark.parametrize('change, cause', [('-C 14 -L -T rawip', 'link types'), ('-s 9000', 'snap lengths')])
+def test_unlike_interfaces_are_refused_with_a_remedy_that_works(tmp_path, change, cause):
+    write_capture(tmp_path, segments(path(1), 999, source='2001:db8::1', destination='2001:db8::2')).rename(
+        tmp_path / 'first')
+    second = write_capture(tmp_path, segments(path(2), 999))
+    run('editcap', '-F', 'pcap', *change.split(), second, tmp_path / 'second')
+    files = {'FILE': tmp_path / 'both', 'NEW': tmp_path / 'new'}
+    run('mergecap', '-a', '-I', 'none', '-w', files['FILE'], tmp_path / 'first', tmp_path / 'second')
+    result = run(SRPMCTL, 'decode', files['FILE'], check=False)
+    assert result.returncode == 2 and f'different {cause}' in result.stderr
+    run(*(files.get(each, each) for each in result.stderr.split('"')[1].split()))
+    assert story(files['NEW']) == [1, 2]
+
+
 def open_with_add_path(send_receive):
     offers = b''.join(struct.pack('!HBB', *family, send_receive) for family in ((1, 1), (1, 73), (16388, 71)))
     capability = bytes([69, len(offers)]) + offers
@@ -80,8 +158,7 @@ def test_path_identifiers_are_read_where_both_opens_agree(tmp_path, ours, theirs
 
 def test_a_capture_that_starts_within_a_message(tmp_path):
     file = write_capture(tmp_path, segments(b'\x01\xff\xff' + STREAM, 9)[1:])
-    assert story(file) == ['the capture starts in the middle of this session',
-                           '3 octets are skipped to reach the next marker', *range(10)]
+    assert story(file) == [MIDDLE, '3 octets are skipped to reach the next marker', *range(10)]
 
 
 def test_a_gap_costs_only_the_message_that_it_is_in(tmp_path):

@@ -22,6 +22,7 @@ std::string read_unless_capture(int fd, const std::string& name) {
         if (size < 0)
             throw BadInput(fmt::format("{}: {}", name, error_text(errno)));
         text.append(buffer.data(), size);
+        require_plain_input(name, text);
         if (is_capture(text))
             break;
         if (text.size() > max_input)

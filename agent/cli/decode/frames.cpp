@@ -50,6 +50,56 @@ bool read_ipv6(Reader& in, size_t uncaptured, Transport& found) {
     return in.ok();
 }
 
+std::optional<Transport> outer_transport(const NetworkPacket& packet, size_t uncaptured) {
+    Reader in(packet.octets);
+    for (bool bottom = packet.ethertype != stamp::ethertype_mpls; !bottom && in.ok();)
+        bottom = in.u32() & 0x100;
+    Transport found{.network = packet, .protocol = IPPROTO_IPIP};
+    while (found.protocol == IPPROTO_IPIP || found.protocol == IPPROTO_IPV6) {
+        const unsigned version = Reader(in).u8() >> 4;
+        if (!(version == 4 ? read_ipv4(in, uncaptured, found) : version == 6 && read_ipv6(in, uncaptured, found)))
+            return std::nullopt;
+    }
+    found.captured = in.take(std::min(in.remaining(), found.length)); // without Ethernet's padding
+    Reader ports(found.captured);
+    found.flow.source_port = ports.u16();
+    found.flow.destination_port = ports.u16();
+    return ports.ok() ? std::optional(found) : std::nullopt;
+}
+
+std::optional<NetworkPacket> packet_of_type(uint16_t ethertype, Reader in) {
+    while (ethertype == 0x8100 || ethertype == 0x88a8) // VLAN tags
+        ethertype = in.skip(2).u16();
+    if (ethertype != stamp::ethertype_ipv4 && ethertype != stamp::ethertype_ipv6 && ethertype != stamp::ethertype_mpls)
+        return std::nullopt;
+    return NetworkPacket{ethertype, in.rest()};
+}
+
+/// RFC 2784 and RFC 2890, and draft-foschiano-erspan for the frames that a switch mirrors.
+std::optional<NetworkPacket> gre_payload(View gre) {
+    constexpr uint16_t checksum = 0x8000, key = 0x2000, sequence = 0x1000, routing_or_version = 0x4007;
+    constexpr uint16_t ethernet = 0x6558, erspan = 0x88be, erspan_3 = 0x22eb;
+    Reader in(gre);
+    const uint16_t flags = in.u16();
+    const uint16_t protocol = in.u16();
+    if (flags & routing_or_version)
+        return std::nullopt;
+    for (const uint16_t field : {checksum, key, sequence})
+        in.skip(flags & field ? 4 : 0);
+    if (protocol == erspan) {
+        in.skip(flags & sequence ? 8 : 0); // type I has neither a sequence number nor a header
+    } else if (protocol == erspan_3) {
+        constexpr uint16_t frame_type = 0x7c00, ip_frame = 0x0800, has_subheader = 1;
+        const uint16_t fields = in.skip(10).u16();
+        in.skip(fields & has_subheader ? 8 : 0);
+        if ((fields & frame_type) == ip_frame)
+            return NetworkPacket{0, in.rest()};
+    } else if (protocol != ethernet) {
+        return packet_of_type(protocol, in);
+    }
+    return network_packet(in.rest(), DLT_EN10MB);
+}
+
 } // namespace
 
 std::optional<NetworkPacket> network_packet(View frame, int link_type) {
@@ -66,28 +116,16 @@ std::optional<NetworkPacket> network_packet(View frame, int link_type) {
         throw BadInput(
             fmt::format("the capture's link type is {}; Ethernet, Linux cooked and raw IP are read", link_type));
     }
-    while (ethertype == 0x8100 || ethertype == 0x88a8) // VLAN tags
-        ethertype = in.skip(2).u16();
-    if (ethertype != stamp::ethertype_ipv4 && ethertype != stamp::ethertype_ipv6 && ethertype != stamp::ethertype_mpls)
-        return std::nullopt;
-    return NetworkPacket{ethertype, in.rest()};
+    return packet_of_type(ethertype, in);
 }
 
 std::optional<Transport> transport_in(const NetworkPacket& packet, size_t uncaptured) {
-    Reader in(packet.octets);
-    for (bool bottom = packet.ethertype != stamp::ethertype_mpls; !bottom && in.ok();)
-        bottom = in.u32() & 0x100;
-    Transport found{.protocol = IPPROTO_IPIP};
-    while (found.protocol == IPPROTO_IPIP || found.protocol == IPPROTO_IPV6) {
-        const unsigned version = Reader(in).u8() >> 4;
-        if (!(version == 4 ? read_ipv4(in, uncaptured, found) : version == 6 && read_ipv6(in, uncaptured, found)))
-            return std::nullopt;
+    std::optional<Transport> found = outer_transport(packet, uncaptured);
+    while (found && found->protocol == IPPROTO_GRE) {
+        const std::optional<NetworkPacket> inner = gre_payload(found->captured);
+        found = inner ? outer_transport(*inner, uncaptured) : std::nullopt;
     }
-    found.captured = in.take(std::min(in.remaining(), found.length)); // without Ethernet's padding
-    Reader ports(found.captured);
-    found.flow.source_port = ports.u16();
-    found.flow.destination_port = ports.u16();
-    return ports.ok() ? std::optional(found) : std::nullopt;
+    return found;
 }
 
 std::optional<TcpSegment> tcp_segment(const Transport& transport) {

@@ -25,14 +25,15 @@ struct NetworkPacket {
 std::optional<NetworkPacket> network_packet(View frame, int link_type);
 
 struct Transport {
+    NetworkPacket network; ///< that holds it, inside any GRE
     Flow flow;
     uint8_t protocol = 0;
     View captured;     ///< from its header on
     size_t length = 0; ///< on the wire, which is more if the capture cut it short
 };
 
-/// Looks behind labels, extension headers and IP tunnels. `uncaptured` octets were cut from the end of the frame.
-/// Nothing for a fragment.
+/// Looks behind labels, extension headers, IP tunnels, GRE and ERSPAN. `uncaptured` octets were cut from the end of the
+/// frame. Nothing for a fragment.
 std::optional<Transport> transport_in(const NetworkPacket& packet, size_t uncaptured);
 
 struct TcpSegment {

@@ -11,6 +11,12 @@ constexpr size_t marker_size = 16;
 constexpr size_t max_streams = 4096;
 constexpr size_t max_held_size = 16 << 20; ///< of all streams together
 constexpr size_t held_overhead = 128;
+constexpr int64_t max_overtaken = 1 << 20; ///< how far a SYN may lie before the first captured segment
+constexpr int64_t max_jump = 64 << 20;     ///< of the sequence numbers of one connection
+
+bool is_bare_ack(const TcpSegment& segment) {
+    return segment.length == 0 && !segment.syn && !segment.fin;
+}
 
 /// The marker is the end of a run of ff, since the message before it may end in ff too.
 bool may_start_message(View data) {
@@ -20,6 +26,11 @@ bool may_start_message(View data) {
 
 } // namespace
 
+bool was_sent_before(const TcpSegment& segment, const TcpSegment& other) {
+    const uint32_t distance = other.sequence - segment.sequence;
+    return !is_bare_ack(segment) && !other.syn && distance > 0 && distance <= max_overtaken;
+}
+
 BgpStream::BgpStream(const Flow& flow, const TcpSegment& first, const StreamReader& reader)
     : flow_(flow),
       reader_(&reader),
@@ -28,21 +39,34 @@ BgpStream::BgpStream(const Flow& flow, const TcpSegment& first, const StreamRead
       from_start_(first.syn),
       hunting_(!first.syn) {}
 
-void BgpStream::take(const TcpSegment& segment, uint64_t packet) {
-    // RFC 9293 section 3.4: sequence numbers compare modulo 2^32.
+/// RFC 9293 section 3.4: sequence numbers compare modulo 2^32.
+int64_t BgpStream::offset_of(const TcpSegment& segment) const {
     const uint32_t sequence = segment.sequence + (segment.syn ? 1 : 0);
-    const int64_t offset = next_ + static_cast<int32_t>(sequence - origin_ - static_cast<uint32_t>(next_));
+    return next_ + static_cast<int32_t>(sequence - origin_ - static_cast<uint32_t>(next_));
+}
+
+bool BgpStream::is_replaced_by(const TcpSegment& segment) const {
+    const int64_t offset = offset_of(segment);
+    if (segment.syn)
+        return offset > 0 || offset < (from_start_ || fin_ ? 0 : -max_overtaken);
+    // A keep-alive repeats the sequence number of the SYN or the FIN (RFC 9293 section 3.8.4).
+    const int64_t lowest = std::max(from_start_ ? -1 : -max_overtaken, next_ - max_jump);
+    return offset < lowest || offset > fin_.value_or(next_ + max_jump);
+}
+
+void BgpStream::take(const TcpSegment& segment, uint64_t packet) {
+    const int64_t offset = offset_of(segment);
     packet_ = packet;
+    if (const int64_t end = offset + static_cast<int64_t>(segment.length); segment.fin && end >= next_)
+        fin_ = end;
     if (offset > next_) {
         held_.emplace(offset, Held{{segment.data.begin(), segment.data.end()}, segment.length, packet});
         held_size_ += segment.data.size() + held_overhead;
         return;
     }
-    if (offset < earliest_ && !from_start_) {
+    if (offset < 0 && segment.length != 0 && !from_start_)
         report_gap(fmt::format("{} octets that precede the first captured segment are not decoded",
-                               std::min(earliest_ - offset, static_cast<int64_t>(segment.length))));
-        earliest_ = offset;
-    }
+                               std::min(-offset, static_cast<int64_t>(segment.length))));
     append(offset, segment.data, segment.length);
     read_held();
 }
@@ -129,11 +153,18 @@ void BgpStream::finish() {
         report_gap(fmt::format("the stream ends with {} octets that make no whole message", left));
 }
 
+bool BgpStreams::would_start(const Flow& flow, const TcpSegment& segment) const {
+    const auto found = streams_.find(flow);
+    return !is_bare_ack(segment) && (found == streams_.end() || found->second.is_replaced_by(segment));
+}
+
 void BgpStreams::take(const Flow& flow, const TcpSegment& segment, uint64_t packet) {
-    if (segment.length == 0 && !segment.syn && !segment.fin)
+    if (is_bare_ack(segment))
         return;
     auto found = streams_.find(flow);
     if (found != streams_.end() && found->second.is_replaced_by(segment)) {
+        if (segment.length == 0 && !segment.syn) // the FIN of a former connection, sent again
+            return;
         close(found);
         found = streams_.end();
     }

@@ -16,6 +16,9 @@ struct StreamReader {
     std::function<void(const Flow&, uint64_t packet, const std::string& reason)> error;
 };
 
+/// Whether `segment` was sent shortly before `other` on one connection, going by their sequence numbers.
+bool was_sent_before(const TcpSegment& segment, const TcpSegment& other);
+
 /// One direction of a connection. Offsets count from its first captured octet, so they do not wrap.
 class BgpStream {
 public:
@@ -27,8 +30,8 @@ public:
     /// Reads all that is held, and reports what is left over.
     void finish();
 
-    /// Whether the segment opens another connection between the same ports.
-    bool is_replaced_by(const TcpSegment& segment) const { return segment.syn && segment.sequence + 1 != origin_; }
+    /// Whether the segment cannot be of this connection, and so is of another between the same ports.
+    bool is_replaced_by(const TcpSegment& segment) const;
     bool is_bgp() const { return protocol_ == Protocol::bgp; }
     bool is_foreign() const { return protocol_ == Protocol::other; }
     size_t held_size() const { return held_size_; }
@@ -42,6 +45,7 @@ private:
         uint64_t packet = 0;
     };
 
+    int64_t offset_of(const TcpSegment& segment) const;
     void read_held();
     void append(int64_t offset, View data, size_t length);
     void cut_messages();
@@ -56,8 +60,8 @@ private:
     bool introduced_ = false;
     bool hunting_; ///< for a marker
     size_t skipped_ = 0;
-    int64_t earliest_ = 0;
     int64_t next_ = 0;
+    std::optional<int64_t> fin_; ///< the offset of its FIN
     uint64_t packet_ = 0;
     Bytes partial_; ///< the start of a message
     std::multimap<int64_t, Held> held_;
@@ -69,6 +73,8 @@ class BgpStreams {
 public:
     explicit BgpStreams(const StreamReader& reader) : reader_(&reader) {}
 
+    /// Whether the segment would be the first of its stream.
+    bool would_start(const Flow& flow, const TcpSegment& segment) const;
     void take(const Flow& flow, const TcpSegment& segment, uint64_t packet);
     void finish();
 
