@@ -5,9 +5,9 @@ sources = ['client.cpp', 'collect/collect.cpp', 'collect/metrics.cpp', 'collect/
   'collect/site.cpp', 'common.cpp', 'decode/add_path.cpp', 'decode/bgp_events.cpp', 'decode/bgp_text.cpp',
   'decode/captures.cpp', 'decode/decode.cpp', 'decode/frames.cpp', 'decode/link_state_details.cpp',
   'decode/message_details.cpp', 'decode/reassembly.cpp', 'decode/stamp_packets.cpp', 'decode/tunnel_details.cpp',
-  'doctor.cpp', 'probe.cpp', 'probe_report.cpp', 'probing.cpp', 'reload.cpp', 'replay/csv.cpp', 'replay/ping.cpp',
-  'replay/recording.cpp', 'replay/replay.cpp', 'replay/replayer.cpp', 'replay/samples.cpp', 'schema.cpp', 'show.cpp',
-  'trace.cpp', 'trace_report.cpp', 'watch.cpp']
+  'doctor.cpp', 'probe.cpp', 'probe_report.cpp', 'probing.cpp', 'reload.cpp', 'replay/csv.cpp',
+  'replay/csv_heading.cpp', 'replay/ping.cpp', 'replay/recording.cpp', 'replay/replay.cpp', 'replay/replayer.cpp',
+  'replay/samples.cpp', 'schema.cpp', 'show.cpp', 'trace.cpp', 'trace_report.cpp', 'watch.cpp']
 
 # The collector's page is part of the program.
 page = {}

@@ -148,12 +148,53 @@ def test_output_of_the_real_ping(net):
     ('rtt_us\ttime\r\n', '20500\t{epoch}\r', '\t{epoch}\r', []),
     ('seq,host,Timestamp,Latency\n', '7,a,{epoch},20.5', '7,a,{epoch},', []),
     ('sep=;\nDelay over 5G, week 5\n;\nwhen;value\n;us\n', '{second};20500\n;', '{second};', []),
+    ('Timestamp,TTL,Response Time (ms)\n', '{epoch},57,20.5', '{epoch},,', []),
+    ('timestamp,status,latencyMs\n', '{epoch},1,20.5', '{epoch},0,', []),
+    ('timestamp,time_ms\n', '{epoch},20.5', '{epoch}', []),
+    ('time,rtt_jitter,RTTus\n', '{epoch},7,20500', '{epoch},,', []),
+    ('time,delayMicroSeconds\n', '{epoch},20500', '{epoch},', []),
+    ('t/s,rtt/s\n', '{second},0.0205', '{second},', []),
+    ('time,rtt (\u03bcs)\n', '{epoch},20500', '{epoch},', []),
+    ('time rtt (\u00b5s)\n', '{epoch} 20500', '{epoch}', []),
+    ('time;rtt\n', '{second},000;20,500', '{second},000;', []),
+    ('time_ms,rtt_ms\n', '{second}000,20.5', '{second}000,', []),
+    ('Date,Time,RTT\n', '{time:%Y-%m-%d,%H:%M:%S},20.5', '{time:%Y-%m-%d,%H:%M:%S},', []),
     ('', '{time:%Y-%m-%dT%H:%M:%S}+00:00, 20.5 ms', '{time:%Y-%m-%dT%H:%M:%S}+00:00, -1', [])])
 def test_csv_as_people_save_it(heading, row, lost, flags):
     lines = [(lost if second % 10 == 5 else row).format(second=second, time=START + timedelta(seconds=second),
                                                         epoch=1738367940 + second) + '\n' for second in range(40)]
     [first] = events(replay([heading, *lines], *flags))
     assert first['round_trip'].items() >= {'avg_us': 20_500, 'loss_percent': 10}.items()
+
+
+@pytest.mark.parametrize('offset, hour', [('+0000', '12:00'), ('+00', '12:00'), ('-0530', '17:30'), (' +02', '10:00')])
+def test_csv_times_may_have_any_iso_offset(offset, hour):
+    [first] = events(replay([f'2025-01-31 12:00:{second:02}{offset},20\n' for second in range(40)]))
+    assert first['time'].startswith(f'2025-01-31T{hour}:30')
+
+
+def test_csv_rows_may_be_slightly_out_of_order():
+    assert len(events(replay([f'{second ^ 1},20\n' for second in range(40)]))) == 1
+
+
+@pytest.mark.parametrize('text, message', [
+    ('timestamp,icmp_seq,time_ms\n1,1,20\n', 'line 2: the heading does not say which column is the delay'),
+    ('timestamp,ttl\n1,57\n', 'which column is the delay'),
+    ('seq,rtt\n1,20\n', 'which column is the time'),
+    ('time,rtt_min,rtt_avg\n1,10,20\n', 'both "rtt_min" and "rtt_avg"'),
+    ('time,rtt (ticks)\n1,20\n', '"rtt (ticks)" is unclear'),
+    ('time,rtt (0.1 ms)\n1,200\n', '--delay-unit'),
+    ('time,rtt_us\n1\t20000\n', '--delay-unit'),
+    ('time (min),rtt\n1,20\n', 'a unit other than'),
+    ('time,rtt_us\n1,900\n2,"20,000"\n', 'line 3: "20,000" may have a thousands separator'),
+    ('time;rtt_us\n1;20.000\n', 'thousands separator'),
+    ('time,rtt\n999,20\n"1,000",20\n', 'line 3: "1,000" may have a thousands separator'),
+    ('time,rtt\n1,0,85\n', 'line 2: has 3 columns where 2 are expected'),
+    ('time rtt us\n1 20000\n', 'line 2: has 2 columns where 3 are expected'),
+    ('time,rtt\n9,20\n8,20\n8,20\n7,20\n', 'line 5: the times run backwards')])
+def test_csv_that_leaves_doubt_is_refused(text, message):
+    result = replay([text])
+    assert (result.returncode, result.stdout) == (2, '') and message in result.stderr
 
 
 def test_lines_may_end_in_a_carriage_return_alone():

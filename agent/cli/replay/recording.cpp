@@ -203,25 +203,27 @@ std::optional<Time> parse_time(std::string_view text) {
         valid &= digits == 0 && value <= highest && (then.empty() || skip(then));
         return value;
     };
-    const auto hours_and_minutes = [&](std::string_view then) -> Duration {
-        const int hours = number(2, 23, ":");
-        return hours * 1h + number(2, 59, then) * 1min;
+    const auto offset = [&]() -> Duration {
+        const int hours = number(2, 23);
+        return hours * 1h + (skip(":") || at_digit() ? number(2, 59) : 0) * 1min;
     };
 
     const std::chrono::year_month_day date{std::chrono::year(number(4, 2200, "-")),
                                            std::chrono::month(number(2, 12, "-")),
                                            std::chrono::day(number(2, 31, "Tt "))};
-    Duration time = hours_and_minutes(":");
+    Duration time = number(2, 23, ":") * 1h;
+    time += number(2, 59, ":") * 1min;
     time += number(2, 60) * 1s;
     if (skip(".")) {
         valid &= at_digit();
         for (Duration unit = 100ms; at_digit(); unit /= 10)
             time += number(1, 9) * unit;
     }
+    skip(" ");
     if (skip("+"))
-        time -= hours_and_minutes("");
+        time -= offset();
     else if (skip("-"))
-        time += hours_and_minutes("");
+        time += offset();
     else
         valid &= skip("Zz");
     if (!valid || !text.empty() || !date.ok() || date.year() < std::chrono::year(1970))

@@ -31,7 +31,7 @@ struct Record {
     Time completed;
 };
 
-/// RFC 3339 section 5.6.
+/// RFC 3339 section 5.6, and the shorter offsets of ISO 8601: +0100 and +01.
 std::optional<Time> parse_time(std::string_view text);
 
 /// The error names the field and what is wrong with it.

@@ -17,6 +17,12 @@ std::optional<double> take_number(std::string_view& text) {
     return value;
 }
 
+std::string with_decimal_point(std::string_view text) {
+    std::string copy(text);
+    std::ranges::replace(copy, ',', '.');
+    return copy;
+}
+
 std::optional<Duration> duration_of(double number, Duration unit) {
     const double nanoseconds = number * static_cast<double>(unit.count());
     return nanoseconds >= 0 && nanoseconds < 7e18 ? std::optional(Duration(std::llround(nanoseconds))) : std::nullopt;
@@ -43,9 +49,17 @@ std::unique_ptr<SampleReader> sample_reader_for(std::string_view first_line, con
 }
 
 std::optional<Duration> time_unit(std::string_view word) {
-    static const std::map<std::string, Duration> units{
-        {"s", 1s},   {"sec", 1s},   {"seconds", 1s},       {"ms", 1ms}, {"msec", 1ms}, {"milliseconds", 1ms},
-        {"us", 1us}, {"usec", 1us}, {"microseconds", 1us}, {"µs", 1us}, {"ns", 1ns},   {"nanoseconds", 1ns}};
+    // The micro sign, in UTF-8 and Latin-1, looks the same as the Greek mu.
+    static const auto units = [] {
+        const std::map<std::string, Duration> prefixes{{"", 1s},       {"m", 1ms},      {"milli", 1ms},  {"u", 1us},
+                                                       {"micro", 1us}, {"\u00b5", 1us}, {"\u03bc", 1us}, {"\xb5", 1us},
+                                                       {"n", 1ns},     {"nano", 1ns}};
+        std::map<std::string, Duration> all;
+        for (const auto& [prefix, unit] : prefixes)
+            for (const char* name : {"s", "sec", "secs", "second", "seconds"})
+                all[prefix + name] = unit;
+        return all;
+    }();
     const auto found = units.find(config::keyword(word));
     return found == units.end() ? std::nullopt : std::optional(found->second);
 }

@@ -33,6 +33,7 @@ std::unique_ptr<SampleReader> csv_reader(const SampleOptions& options, SampleRea
 
 /// The number that `text` starts with, which is taken off it.
 std::optional<double> take_number(std::string_view& text);
+std::string with_decimal_point(std::string_view text);
 /// Nothing for more than nanoseconds can count, with room to add.
 std::optional<Duration> duration_of(double number, Duration unit);
 /// Without a round trip, the probe was lost.
