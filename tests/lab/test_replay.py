@@ -131,6 +131,40 @@ def test_ping_sequence_numbers_wrap():
     assert row[1:3] == ['65600', '1']
 
 
+def replies(*runs):
+    """A run is its first second, its first sequence number, a count of probes, and their interval."""
+    return [f'[{1738367940.02 + second + place * interval:.6f}] 64 bytes from ::1: icmp_seq={(first + place) % 65536} '
+            'ttl=57 time=20.0 ms\n' for second, first, count, interval in runs for place in range(count)]
+
+
+@pytest.mark.parametrize('runs, probes', [
+    ([(0, 1, 3, 1e-5), (1, 4, 5, 1)], 8),  # ping -l 3
+    ([(0, 1, 50, 1e-5), (0.66, 251, 5, 1)], 255),  # a longer preload overflows a queue
+    ([(0, 1, 20, 1), (40_000, 21, 20, 1)], 40),  # a pause
+    ([(0, 1, 20, 1), (65_556, 24, 20, 1)], 43),  # one as long as a wrap, with a few losses
+    ([(0, 1, 20, 1), (40_000, 221, 20, 1)], 240),
+    ([(0, 1, 20, 1), (40_000, 40_001, 20, 1)], 40_020),  # outages
+    ([(0, 1, 20, 1), (71_500, 70_001, 20, 1)], 70_020),  # ping is a little slower without replies
+    ([(0, 65_000, 20, 1), (1000, 66_000, 20, 1)], 1020),
+    ([(0, 65_530, 6, 1), (6, 65_537, 1, 1), (5.5, 65_536, 1, 1)], 8),  # a late reply from before the wrap
+    ([(0, 50_000, 20, 1), (25, 1, 20, 1)], 40),  # another ping, whose first line is missing
+    ([(0, 1, 20, 1), (100, 1, 20, 1)], 40)])
+def test_ping_has_wrapped_only_if_the_time_shows_it(runs, probes):
+    assert replay(replies(*runs), '--summary').stdout.splitlines()[1].split()[1] == str(probes)
+
+
+@pytest.mark.parametrize('before, changes', [
+    ('nohup: ignoring input\n', {}), ('Last login: Fri Jan 31\n$ ping -D example.net\n', {}), ('\ufeff', {}),
+    ('', {'time=': 'Zeit=', 'packets transmitted': 'Pakete übertragen'}),
+    ('', {'time=20.5 ms': 'время=20,5 мс'})])
+def test_ping_output_as_people_save_it(before, changes):
+    text = plain = ''.join(ping_lines([20.5] * 40)) + '\n--- example.net ping statistics ---\n50 packets transmitted\n'
+    for old, new in changes.items():
+        text = text.replace(old, new)
+    assert events(replay([before, text])) == events(replay([plain]))
+    assert [each[1:] for each in story(replay([plain]))] == [('first', 20_500), ('liveness', None)]
+
+
 def test_output_of_the_real_ping(net):
     net.tail.drop('icmpv6 type echo-request', hook='input', every=4)
     output = net.head.run('ping', '-DO', '-c', 60, '-i', 0.02, '-W', 1, net.tail.ipv6, check=False).stdout
@@ -209,6 +243,7 @@ def test_lines_may_end_in_a_carriage_return_alone():
                                            ('46095.416667,20\n46095.416678,20\n', 'number of days'),
                                            ('rtt\n20.5\n20.7\n', 'line 2: has one column'),
                                            ('1,2,3\n', 'line 1: has 3 columns'),
+                                           ('[1.5] 16 bytes from ::1: icmp_seq=1 ttl=64\n', 'without a round-trip'),
                                            ('PING x\n64 bytes from ::1: icmp_seq=1 ttl=64 time=1 ms\n', 'ping -D')])
 def test_bad_samples_are_named(text, message):
     result = replay([text])

@@ -3,6 +3,7 @@
 #include "agent/cli/common.hpp"
 #include "agent/cli/replay/replayer.hpp"
 #include "agent/cli/replay/samples.hpp"
+#include "agent/config/parse/values.hpp"
 #include "agent/os/log.hpp"
 #include "agent/os/socket.hpp"
 
@@ -13,6 +14,7 @@ namespace srpmd::cli {
 namespace {
 
 constexpr size_t max_line = 16 << 20;
+constexpr size_t max_preamble = 20; ///< lines before the output of ping, such as a prompt
 
 /// One line on standard error that is rewritten in place, if that is a terminal.
 class Progress {
@@ -59,6 +61,8 @@ public:
             if (size < 0)
                 throw BadInput(fmt::format("{}: {}", name_, error_text(errno)));
             std::string_view rest(buffer.data(), size);
+            if (lines_ == 0 && line.empty())
+                require_plain_input(name_, rest);
             if (lines_ == 0) // spreadsheets on a Mac end their lines with a carriage return alone
                 newline = std::ranges::count(rest, '\n') == 0 && std::ranges::count(rest, '\r') > 1 ? '\r' : '\n';
             for (size_t end = rest.find(newline); end != std::string_view::npos; end = rest.find(newline)) {
@@ -72,6 +76,8 @@ public:
             progress_.advance(size, lines_);
         }
         take(line, false);
+        if (!has_format_)
+            read_as(csv_reader(options_, output_));
         if (samples_)
             samples_->finish();
         progress_.hide();
@@ -82,16 +88,42 @@ public:
     }
 
 private:
-    void take(std::string_view line, bool terminated) {
+    struct Line {
+        uint64_t number = 0;
+        std::string text;
+        bool terminated = false;
+    };
+
+    /// The first lines wait until one of them shows the format. If none does, they are a CSV.
+    void take(std::string_view text, bool terminated) {
+        constexpr std::string_view byte_order_mark = "\xef\xbb\xbf";
+        text.remove_prefix(text.starts_with(byte_order_mark) ? byte_order_mark.size() : 0);
         ++lines_;
-        if (line.find_first_not_of(" \t\r") == std::string_view::npos)
+        if (text.find_first_not_of(" \t\r") == std::string_view::npos)
             return;
-        if (!std::exchange(has_begun_, true))
-            samples_ = sample_reader_for(line, options_, [this](const Record& record) { add(record); });
-        const tl::expected<void, std::string> taken =
-            samples_ ? samples_->take(line) : parse_record(line).map([this](const Record& record) { add(record); });
+        if (has_format_)
+            return parse(lines_, text, terminated);
+        waiting_.push_back({lines_, std::string(text), terminated});
+        if (config::trimmed(text).starts_with('{'))
+            read_as(nullptr);
+        else if (is_from_ping(text))
+            read_as(ping_reader(options_, output_));
+        else if (waiting_.size() > max_preamble)
+            read_as(csv_reader(options_, output_));
+    }
+
+    void read_as(std::unique_ptr<SampleReader> samples) {
+        samples_ = std::move(samples);
+        has_format_ = true;
+        for (const Line& line : std::exchange(waiting_, {}))
+            parse(line.number, line.text, line.terminated);
+    }
+
+    void parse(uint64_t number, std::string_view text, bool terminated) {
+        place_ = number;
+        const auto taken = samples_ ? samples_->take(text) : parse_record(text).map(output_);
         if (!taken && terminated)
-            throw BadInput(fmt::format("{}: line {}: {}", name_, lines_, taken.error()));
+            throw BadInput(fmt::format("{}: line {}: {}", name_, place_, taken.error()));
         if (!taken)
             warn("cut off, and skipped");
     }
@@ -100,21 +132,24 @@ private:
         if (!replayer_.add(record))
             warn("time goes back, so its route starts afresh");
     } catch (const BadInput& error) {
-        throw BadInput(fmt::format("{}: line {}: {}", name_, lines_, error.what()));
+        throw BadInput(fmt::format("{}: line {}: {}", name_, place_, error.what()));
     }
 
     void warn(std::string_view what) {
         progress_.hide();
-        log::warning("{}: line {}: {}", name_, lines_, what);
+        log::warning("{}: line {}: {}", name_, place_, what);
     }
 
     std::string name_;
     Replayer& replayer_;
     Progress& progress_;
     SampleOptions options_;
+    SampleReader::Output output_ = [this](const Record& record) { add(record); };
     std::unique_ptr<SampleReader> samples_; ///< null for srpmd's own telemetry
-    bool has_begun_ = false;
+    bool has_format_ = false;
+    std::vector<Line> waiting_;
     uint64_t lines_ = 0;
+    uint64_t place_ = 0; ///< the number of the line that is being parsed
 };
 
 } // namespace

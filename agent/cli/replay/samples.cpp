@@ -38,16 +38,6 @@ Record probe_record(const RouteName& route, uint32_t sequence, Time sent, std::o
             .completed = sent};
 }
 
-std::unique_ptr<SampleReader> sample_reader_for(std::string_view first_line, const SampleOptions& options,
-                                                SampleReader::Output output) {
-    if (config::trimmed(first_line).starts_with('{'))
-        return nullptr;
-    if (first_line.starts_with("PING ") || first_line.starts_with("ping: ") ||
-        first_line.find("icmp_seq=") != config::npos)
-        return ping_reader(options, std::move(output));
-    return csv_reader(options, std::move(output));
-}
-
 std::optional<Duration> time_unit(std::string_view word) {
     // The micro sign, in UTF-8 and Latin-1, looks the same as the Greek mu.
     static const auto units = [] {

@@ -24,10 +24,8 @@ public:
     virtual void finish() {}
 };
 
-/// Null if the file's first line is srpmd's own telemetry.
-std::unique_ptr<SampleReader> sample_reader_for(std::string_view first_line, const SampleOptions& options,
-                                                SampleReader::Output output);
-
+/// Whether only ping would print the line.
+bool is_from_ping(std::string_view line);
 std::unique_ptr<SampleReader> ping_reader(const SampleOptions& options, SampleReader::Output output);
 std::unique_ptr<SampleReader> csv_reader(const SampleOptions& options, SampleReader::Output output);
 
