@@ -182,15 +182,14 @@ private:
         }
     }
 
-    /// A speaker has one session, which alone fills and empties its table. One that lost power has left the former
-    /// open.
+    /// A speaker that lost power has left its former session open, whose end must not empty the new one's table.
     void begin(Source& source) {
         const auto former = std::ranges::find_if(
             sources_, [&](const Source& other) { return other.established && other.speaker() == source.speaker(); });
         if (former != sources_.end() && former->open().graceful_restart) { // RFC 4724 section 4.2
             former->connection->close(std::nullopt);
             end(former, {"the speaker has restarted", Session::Closed::dropped});
-        } else if (former != sources_.end()) {
+        } else if (former != sources_.end() && http_) {
             close(former, bgpls::Error::collision, "a new session has the same address and BGP identifier");
         }
         source.established = true;
