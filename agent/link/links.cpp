@@ -61,6 +61,8 @@ public:
     }
 
     bool settle() {
+        if (route_ && provisional_ && !last_window_ && monitor_.cut_wait_short())
+            close_window();
         if (route_ && provisional_ && is_settled())
             publish(false);
         return !route_ || !provisional_;

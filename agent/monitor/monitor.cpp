@@ -8,6 +8,16 @@ namespace {
 
 /// How many routes are advanced before the loop's other work.
 constexpr size_t slice = 128;
+/// A list without a route is down at its first probe, when the others have had no reply yet.
+constexpr Duration bad_news_delay = 1s;
+
+bool is_down_or_anomalous(const damping::Route& route, size_t list) {
+    const bgpls::Performance values = route.advertised(list);
+    return (route.liveness(list) == damping::Liveness::down && route.cause(list) != stamp::Cause::no_reflector) ||
+           std::ranges::any_of(std::array{values.round_trip, values.forward}, [](const bgpls::Metrics& metrics) {
+               return metrics.delay_anomalous || metrics.variation_anomalous || metrics.loss_anomalous;
+           });
+}
 
 std::string describe(const telemetry::Subject& subject) {
     if (!subject.interface.empty())
@@ -145,6 +155,13 @@ std::optional<bool> Monitor::resolved(size_t list) const {
 bool Monitor::is_settled() const {
     return std::ranges::all_of(
         sessions_, [&](const auto& session) { return session->id == 0 || route_.is_settled(session->index); });
+}
+
+bool Monitor::cut_wait_short() {
+    if (std::ranges::any_of(sessions_,
+                            [&](const auto& session) { return is_down_or_anomalous(route_, session->index); }))
+        bad_since_ = std::min(bad_since_, now());
+    return bad_since_ <= now() - bad_news_delay;
 }
 
 void Monitor::measured(size_t list, const stamp::Measurement& measurement) {

@@ -69,6 +69,9 @@ public:
     std::optional<bool> resolved(size_t list) const;
     /// Whether the route has all that its lists' first probes can tell.
     bool is_settled() const;
+    /// Asked again and again for a route that a restart holds back. True once a list has been down or anomalous for a
+    /// second: the route must then go as it is, since a neighbor may have it as healthy.
+    bool cut_wait_short();
     SessionStatus status(size_t list, Time now) const;
 
 private:
@@ -84,6 +87,7 @@ private:
     Owner& owner_;
     damping::Route route_;
     Time scheduled_ = never;
+    Time bad_since_ = never;
     std::vector<std::unique_ptr<Session>> sessions_;
     Lookup lookup_;
     config::SharedSettings settings_;

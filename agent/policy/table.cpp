@@ -87,8 +87,11 @@ public:
     }
 
     bool settle() {
-        if (provisional_ && monitor_.is_settled())
-            advertise(false);
+        if (provisional_) {
+            has_bad_news_ = monitor_.cut_wait_short();
+            if (!must_wait())
+                advertise(has_bad_news_);
+        }
         return !provisional_;
     }
 
@@ -121,6 +124,8 @@ private:
         return monitor_.resolved(list).value_or(!spec_->signaled && well_formed(spec_->lists[list]));
     }
 
+    bool must_wait() const { return !has_bad_news_ && !monitor_.is_settled(); }
+
     void decided(damping::Reason reason) override {
         monitor_.report_advertisement(reason);
         if (!stale_) // else the election that follows will advertise it
@@ -134,7 +139,7 @@ private:
 
     void advertise(bool urgent) {
         const damping::Route& route = monitor_.route();
-        provisional_ = !monitor_.is_settled();
+        provisional_ = must_wait();
         bgpls::PathState state{.policy_name = spec_->policy_name,
                                .name = spec_->name,
                                .preference = spec_->preference,
@@ -167,7 +172,8 @@ private:
     bool active_ = false;
     bool has_route_ = false;
     bool provisional_ = false;
-    bool stale_ = false; ///< the route does not show the latest state
+    bool has_bad_news_ = false; ///< it came during a restart
+    bool stale_ = false;        ///< the route does not show the latest state
     monitor::Monitor monitor_;
 };
 

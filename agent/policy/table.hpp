@@ -22,7 +22,7 @@ public:
     /// Calls back once the changes so far have taken effect.
     void when_reconciled(Callback callback);
 
-    /// Advertises the routes that are no longer provisional though they got no values. True if none is left.
+    /// During a restart, advertises the provisional routes that need not or must not wait. True if none is left.
     bool settle();
 
     std::vector<PathStatus> status() const;

@@ -37,6 +37,19 @@ def test_receiver_sees_no_withdrawal_no_bare_route_and_no_dead_list_alive(net, e
     assert all(is_dead(route['segment_lists'][1]) for route in routes if 'color' in route)
 
 
+def test_list_that_dies_during_a_restart_does_not_wait_for_the_other_lists_window(net):
+    net.reflector()
+    collector = net.collector()
+    head = start(net, '600s')
+    collector.expect('end-of-rib')
+    head.stop()
+    collector.forget()
+    net.south.drop()
+    head.successor(window='1h', advertise_interval='1h')
+    north, south = collector.expect('announce')['segment_lists']
+    assert is_dead(south) and not is_dead(north)
+
+
 def test_unreachable_endpoint_is_still_dead_after_a_restart(net):
     net.reflector()
     collector = net.collector()
