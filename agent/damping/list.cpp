@@ -152,6 +152,11 @@ Trigger List::close_window() {
     return trigger;
 }
 
+void List::shorten_first_window(Time now) {
+    if (!last_window_ && span_.end != never)
+        span_.end = now;
+}
+
 Trigger List::judge(const stamp::Measurement& window, Span span) {
     const double intervals = seconds(settings_->window) / seconds(settings_->advertise_interval);
     penalty_ *= std::exp2f(static_cast<float>(-intervals / penalty_half_life));

@@ -28,6 +28,8 @@ public:
     /// Both return the trigger that must not wait for advertise-interval.
     Trigger add(const stamp::Outcome& outcome, Time now);
     Trigger close_window();
+    /// Makes the first window end now, if it is open.
+    void shorten_first_window(Time now);
     /// never while no outcomes come.
     Time window_end() const { return span_.end; }
 

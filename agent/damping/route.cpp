@@ -221,6 +221,20 @@ Time Route::deadline() const {
     return std::min({state_->next_window(), state_->urgent, state_->review});
 }
 
+void Route::end_first_windows(const std::vector<size_t>& lists, Time now) {
+    advance(now);
+    State& state = *state_;
+    for (const size_t index : lists)
+        state.entries[index].list.shorten_first_window(now);
+    state.window_ends = {};
+    for (size_t index = 0; index < state.entries.size(); ++index)
+        if (const Time end = state.entries[index].list.window_end(); end != never)
+            state.window_ends.emplace(end, index);
+    advance(now);
+    if (state.pending)
+        state.decide(now);
+}
+
 bgpls::Performance Route::advertised() const {
     return state_->advertised();
 }

@@ -59,6 +59,8 @@ public:
     /// Does what was due by `now`, each thing as of its own deadline.
     void advance(Time now);
     Time deadline() const;
+    /// Ends the first windows of these lists early, and decides at once.
+    void end_first_windows(const std::vector<size_t>& lists, Time now);
 
     /// What was last decided, with `advertised_metrics` from the settings.
     bgpls::Performance advertised() const;

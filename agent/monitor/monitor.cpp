@@ -161,7 +161,15 @@ bool Monitor::cut_wait_short() {
     if (std::ranges::any_of(sessions_,
                             [&](const auto& session) { return is_down_or_anomalous(route_, session->index); }))
         bad_since_ = std::min(bad_since_, now());
-    return bad_since_ <= now() - bad_news_delay;
+    if (bad_since_ > now() - bad_news_delay)
+        return false;
+    std::vector<size_t> answered; // one loss among so few probes would make a false rate
+    for (const auto& session : sessions_)
+        if (session->id != 0 && session->report().totals.received > 0 && session->report().totals.lost == 0)
+            answered.push_back(session->index);
+    route_.end_first_windows(answered, now());
+    schedule();
+    return true;
 }
 
 void Monitor::measured(size_t list, const stamp::Measurement& measurement) {

@@ -70,7 +70,8 @@ public:
     /// Whether the route has all that its lists' first probes can tell.
     bool is_settled() const;
     /// Asked again and again for a route that a restart holds back. True once a list has been down or anomalous for a
-    /// second: the route must then go as it is, since a neighbor may have it as healthy.
+    /// second: the route must then go, since a neighbor may have it as healthy. The other lists end their first
+    /// windows.
     bool cut_wait_short();
     SessionStatus status(size_t list, Time now) const;
 

@@ -45,9 +45,9 @@ def test_list_that_dies_during_a_restart_does_not_wait_for_the_other_lists_windo
     head.stop()
     collector.forget()
     net.south.drop()
-    head.successor(window='1h', advertise_interval='1h')
+    head.successor(window='1h', advertise_interval='1h', probe_timeout='1s')
     north, south = collector.expect('announce')['segment_lists']
-    assert is_dead(south) and not is_dead(north)
+    assert is_dead(south) and 'avg_us' in north['round_trip']
 
 
 def test_unreachable_endpoint_is_still_dead_after_a_restart(net):

@@ -50,6 +50,23 @@ TEST_CASE("a path's first advertisement holds all its lists, weighted") {
     CHECK(bench.rollups.back().values[stamp::delay][stamp::round_trip].mean() == 20e3);
 }
 
+TEST_CASE("a first window that is ended early gives its values at once, and the next is whole") {
+    Bench bench(test_settings(), {1, 1, 1});
+    bench.probe({flat(10), cut, flat(50)}, 3s);
+    REQUIRE(reasons(bench) == "liveness");
+    const Time now(bench.now);
+    bench.route.end_first_windows({0}, now);
+    CHECK(reasons(bench) == "liveness first");
+    CHECK(bench.route.advertised(0).round_trip.delay_us == 10e3);
+    CHECK(bench.route.advertised(1).round_trip.loss_percent == 100);
+    CHECK(!bench.route.is_settled(2));
+
+    bench.route.end_first_windows({0}, now + 1s);
+    CHECK(bench.windows == 1);
+    bench.route.advance(now + 29s);
+    CHECK(bench.route.advertised(0).round_trip.delay_us == 10e3);
+}
+
 TEST_CASE("a short first window does not pass for free of loss while its losses are unsettled") {
     config::Settings settings = test_settings();
     settings.window = 1s;
