@@ -64,6 +64,11 @@ void RouteQueue::changed(const RouteKey& key, bool urgent, Time now) {
     }
 }
 
+void RouteQueue::withdraw_stale(const RouteKey& key, NlriKind kind, Time now) {
+    if ((families_ & bgp_ls) && (kind & neighbor_.nlri & ~gate_.kinds) && !table_.routes().contains(key))
+        move(slots_.try_emplace(key).first, withdrawal_queue, now);
+}
+
 void RouteQueue::refresh(AfiSafi family) {
     if (family_of(family) & families_)
         start_pass(Pass::repeat, family.safi);
@@ -237,8 +242,7 @@ RouteQueue::Step RouteQueue::withdraw(Time now) {
         if (key.safi != safi || withdrawal_overhead + nlris.size() + key.nlri.size() > max_message_size)
             break;
         Writer(nlris).bytes(nlri_of(key));
-        state.digest.reset();
-        --advertised_;
+        advertised_ -= std::exchange(state.digest, std::nullopt).has_value();
         move(*slot, wanted(key) ? no_queue : forget_queue, std::max(now, state.quiet_until));
     }
     return {encode_withdrawal({afi::link_state, safi}, nlris)};

@@ -32,6 +32,8 @@ public:
 
     /// Call after each change to the table.
     void changed(const RouteKey& key, bool urgent, Time now);
+    /// Withdraws a route that is not in the table, and that the neighbor may have kept from our last run.
+    void withdraw_stale(const RouteKey& key, NlriKind kind, Time now);
     /// Sends a family again (RFC 2918).
     void refresh(AfiSafi family);
     /// Takes new filters, a new rate or new path attributes, and sends the difference.

@@ -99,6 +99,13 @@ void Peer::changed(const bgpls::RouteKey& key, bool urgent) {
     established_->produce_at(queue_->deadline());
 }
 
+void Peer::withdraw_failed_link(const bgpls::RouteKey& key) {
+    if (!established_ || !awaits_values())
+        return;
+    queue_->withdraw_stale(key, bgpls::link_nlri, now());
+    established_->produce_at(queue_->deadline());
+}
+
 void Peer::stop(Error cease, const std::string& reason, bool restarts) {
     // A NOTIFICATION on a connection that is not established yet could also end the neighbor's wait for us.
     const bool silently = restarts && neighbor_.restart_time &&
@@ -234,6 +241,8 @@ void Peer::handle(Side side, const Session::Established&) {
     queue_.emplace(context_.table, neighbor_, envelope(), agreement.families);
     rejections_.established(now());
     review();
+    for (const bgpls::RouteKey& key : context_.failed_links)
+        withdraw_failed_link(key);
     if (agreement.peer.graceful_restart) // a controller that restarts waits for this
         for (const bgpls::AfiSafi& family : agreement.peer.families)
             if (family_of(family) & agreement.families & bgpls::sr_policy)

@@ -20,7 +20,8 @@ public:
         UpdateCounters updates;
         Time stopped = Time::min(); ///< when the run before this one ended
         bool restarting = false;
-        Speaker::Withholdings inherited; ///< from that run
+        Speaker::Withholdings inherited;        ///< from that run
+        std::set<bgpls::RouteKey> failed_links; ///< while restarting
     };
 
     Peer(Context& context, const bgpls::Neighbor& neighbor);
@@ -32,6 +33,8 @@ public:
     /// Why a passive neighbor has no listener; empty when it has one.
     void set_listen_error(const std::string& error);
     void changed(const bgpls::RouteKey& key, bool urgent);
+    /// Does not leave the last run's route with the neighbor until End-of-RIB.
+    void withdraw_failed_link(const bgpls::RouteKey& key);
     /// Brings what is kept from the neighbor up to date.
     void review();
     /// Sends a Cease, unless srpmd `restarts` and the neighbor can help with that. Only destruction may follow.

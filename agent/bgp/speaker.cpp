@@ -120,6 +120,7 @@ void Speaker::begin_restart(Time stopped, Withholdings withholdings) {
 
 void Speaker::end_restart() {
     state_->context.restarting = false;
+    state_->context.failed_links.clear();
     for (const auto& peer : state_->peers)
         peer->review();
 }
@@ -184,6 +185,14 @@ void Speaker::advertise(const bgpls::LinkKey& key, const bgpls::LinkState& state
 
 void Speaker::withdraw(const bgpls::LinkKey& key) {
     state_->with_topology([&](Time time) { state_->topology.withdraw(key, time); });
+}
+
+void Speaker::link_is_down(const bgpls::LinkKey& key) {
+    Peer::Context& context = state_->context;
+    const bgpls::RouteKey route{bgpls::safi::link_state, encode_link_nlri(context.table.identity(), key, false)};
+    if (context.restarting && context.failed_links.insert(route).second)
+        for (const auto& peer : state_->peers)
+            peer->withdraw_failed_link(route);
 }
 
 void Speaker::set_node(bool present) {

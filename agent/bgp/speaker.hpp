@@ -70,6 +70,8 @@ public:
     void withdraw(const bgpls::PathKey& key);
     void advertise(const bgpls::LinkKey& key, const bgpls::LinkState& state, bool urgent);
     void withdraw(const bgpls::LinkKey& key);
+    /// The link has no route because it is down. During a restart, the neighbors may still have one.
+    void link_is_down(const bgpls::LinkKey& key);
     void set_node(bool present);
 
     /// Calls `done` within a second. Each neighbor gets a Cease, unless it is to keep our routes for a restart.

@@ -42,6 +42,8 @@ public:
             count_.reset();
             close_window();
         }
+        if (ifindex_ == 0 && spec_->in_bgp())
+            links_.speaker_.link_is_down(key_on(interface ? interface->index : 0));
         advertise(Reason::config);
         export_values();
     }
@@ -92,6 +94,13 @@ private:
         return {.key = {.endpoint = link.far_end}, .interface = link.interface};
     }
 
+    bgpls::LinkKey key_on(int ifindex) const {
+        bgpls::LinkKey key = spec_->key;
+        if (!key.numbered() && key.local_id == 0)
+            key.local_id = ifindex;
+        return key;
+    }
+
     void decided(Reason reason) override { advertise(reason); }
     void resolution_changed() override {}
 
@@ -126,9 +135,7 @@ private:
             links_.pipeline_.telemetry().write(telemetry::advertisement(
                 links_.pipeline_.time_of_day(), subject_of(*spec_), reason, state, spec_->settings->one_way));
         }
-        route_ = {spec_->key, state};
-        if (!route_->key.numbered() && route_->key.local_id == 0)
-            route_->key.local_id = ifindex_;
+        route_ = {key_on(ifindex_), state};
         publish(is_urgent(reason));
         export_values();
     }

@@ -50,6 +50,19 @@ def test_list_that_dies_during_a_restart_does_not_wait_for_the_other_lists_windo
     assert is_dead(south) and 'avg_us' in north['round_trip']
 
 
+def test_link_that_loses_its_carrier_during_a_restart_is_withdrawn_at_once(net):
+    net.reflector()
+    collector = net.collector()
+    head = start(net, '600s', links=[net.head.ports['tail'].link(), net.head.ports['north'].link()], policies=[])
+    collector.expect('end-of-rib')
+    head.stop()
+    collector.forget()
+    net.north.ip('link set head down')
+    head.successor(window='1h', advertise_interval='1h')
+    assert collector.expect('withdraw')['local_ipv4'] == net.head.ports['north'].ipv4
+    assert not collector.events('end-of-rib')
+
+
 def test_unreachable_endpoint_is_still_dead_after_a_restart(net):
     net.reflector()
     collector = net.collector()
