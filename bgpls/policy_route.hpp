@@ -45,7 +45,7 @@ struct PathState {
     bool evaluated = true;    ///< whether it is valid is known
     bool drops_upon_invalid = false;
     bool dropping = false;    ///< it is active only to drop the policy's traffic
-    bool provisional = false; ///< some list still waits for its first values
+    bool provisional = false; ///< some list waits for its first values, or `active` for a source of paths
     Segments binding_sid;     ///< at most one label, and any number of SIDs
     std::vector<SegmentListState> lists;
     Performance performance;

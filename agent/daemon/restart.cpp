@@ -65,7 +65,7 @@ struct Restart::Store {
     std::atomic<int> error = 0;
 };
 
-Restart::Restart(Loop& loop, Speaker& speaker, probe::Prober& prober, std::function<bool()> is_ready)
+Restart::Restart(Loop& loop, Speaker& speaker, probe::Prober& prober, IsReady is_ready)
     : loop_(loop), speaker_(speaker), prober_(prober), is_ready_(std::move(is_ready)), timer_(loop, [this] {
           tick();
       }) {}
@@ -97,7 +97,8 @@ void Restart::begin() {
 }
 
 void Restart::tick() {
-    if (restarting_until_ != Time::min() && (is_ready_() || now() >= restarting_until_)) {
+    if (const bool time_is_up = now() >= restarting_until_;
+        restarting_until_ != Time::min() && (is_ready_(time_is_up) || time_is_up)) {
         restarting_until_ = Time::min();
         prober_.remember({});
         speaker_.end_restart();

@@ -95,6 +95,12 @@ public:
         return !provisional_;
     }
 
+    /// The table has become complete.
+    void confirm() {
+        if (active_ && has_bad_news_)
+            advertise(true);
+    }
+
     void set_active(bool active) {
         const bool changed = std::exchange(active_, active) != active;
         if (std::exchange(stale_, false) || changed)
@@ -124,7 +130,9 @@ private:
         return monitor_.resolved(list).value_or(!spec_->signaled && well_formed(spec_->lists[list]));
     }
 
-    bool must_wait() const { return !has_bad_news_ && !monitor_.is_settled(); }
+    /// A source that is still to be heard may have a better path.
+    bool may_be_outranked() const { return active_ && !table_.is_complete_; }
+    bool must_wait() const { return !has_bad_news_ && (!monitor_.is_settled() || may_be_outranked()); }
 
     void decided(damping::Reason reason) override {
         monitor_.report_advertisement(reason);
@@ -140,16 +148,17 @@ private:
     void advertise(bool urgent) {
         const damping::Route& route = monitor_.route();
         provisional_ = must_wait();
+        const bool active = active_ && !(has_bad_news_ && may_be_outranked());
         bgpls::PathState state{.policy_name = spec_->policy_name,
                                .name = spec_->name,
                                .preference = spec_->preference,
                                .priority = spec_->priority,
-                               .active = active_,
+                               .active = active,
                                .valid = valid(),
                                .provisioned = spec_->key.origin != bgpls::Origin::configuration,
                                .evaluated = evaluated(),
                                .drops_upon_invalid = spec_->drops_upon_invalid,
-                               .dropping = active_ && !valid(),
+                               .dropping = active && !valid(),
                                .provisional = provisional_,
                                .binding_sid = spec_->binding_sid,
                                .performance = at_level(route.advertised(), *spec_->settings, bgpls::path_level)};
@@ -287,8 +296,18 @@ void Table::elect(const PathKey& policy) {
         each->second->set_active(each->second.get() == best || is_also_used(*each->second));
 }
 
+void Table::complete() {
+    if (is_complete_)
+        return;
+    when_reconciled([this] {
+        if (!std::exchange(is_complete_, true))
+            for (const auto& [key, path] : paths_)
+                path->confirm();
+    });
+}
+
 bool Table::settle() {
-    bool all = touched_.empty();
+    bool all = is_complete_ && touched_.empty();
     for (const auto& [key, path] : paths_)
         all &= path->settle();
     return all;

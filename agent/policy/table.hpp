@@ -22,6 +22,8 @@ public:
     /// Calls back once the changes so far have taken effect.
     void when_reconciled(Callback callback);
 
+    /// Every source has added its paths, or is awaited no longer. Until then, an active path's route is provisional.
+    void complete();
     /// During a restart, advertises the provisional routes that need not or must not wait. True if none is left.
     bool settle();
 
@@ -44,6 +46,7 @@ private:
     std::set<bgpls::PathKey> touched_;
     std::set<bgpls::PathKey> starved_; ///< paths that wait for a free session
     bool freed_sessions_ = false;
+    bool is_complete_ = false;
     std::vector<Callback> waiting_;
     Timer timer_;
 };

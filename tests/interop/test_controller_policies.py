@@ -167,6 +167,25 @@ def test_path_of_a_restarting_controller_stays_active_for_its_restart_time(net, 
     assert not collector.events('announce', preference=200, active=False)
 
 
+@pytest.mark.parametrize('outranked', [True, False], ids=['outranked', 'list-dies'])
+def test_restart_calls_no_path_active_until_the_controller_is_heard(net, collector, outranked):
+    net.reflector()
+    controller = ScriptedNeighbor(net, [(2, 73)], port=1180)
+    head = net.headend(policies=[net.policy(color=1)],
+                       neighbors=[net.neighbor(graceful_restart='600s'), net.neighbor(families='sr-policy', port=1180)])
+    head.collect(2, 'measurement', segment_list='south')
+    if outranked:
+        controller.accept().send(srv6_path(net, 200, f'0d 12 0000 {sid(net.north.ipv6)}'))
+    else:
+        net.south.drop()
+        assert not collector.expect('announce')['active']
+        controller.accept()
+    controller.end_of_rib(2, 73)
+    collector.expect('announce', active=True, preference=200 if outranked else 100)
+    collector.expect('end-of-rib')
+    assert not (outranked and collector.events('announce', active=True, preference=100))
+
+
 def test_paths_outlast_a_session_until_end_of_rib_or_the_hold_time(net):
     neighbor = ScriptedNeighbor(net, [(1, 73)])
     head = net.headend(policies=[], neighbors=[net.neighbor(families='sr-policy')])
