@@ -6,8 +6,9 @@
 namespace srpmd::bgpls {
 namespace {
 
-/// How long a neighbor may take to answer a route.
-constexpr Duration reaction_time = 3s;
+/// A NOTIFICATION may answer routes that are this old. The longer time holds once shorter trials have proved wrong.
+constexpr Duration late_answer = 10s;
+constexpr Duration latest_answer = 60s;
 constexpr Duration pass_poll = 100ms;
 /// A connection that is simply closed may be a restart, so all of these are spent before it is held against a kind.
 constexpr int most_resets = 4;
@@ -26,12 +27,14 @@ std::string Withheld::explanation() const {
 void Rejections::established(Time now) {
     sent_ = on_trial_ = blamed_ = 0;
     may_be_restart_ = false;
+    first_sent_ = never;
     last_sent_ = last_new_ = Time::min();
     next_step_ = now + reaction_time; // a neighbor that closes before this is not answering a suspect
 }
 
 void Rejections::announced(unsigned kind, bool is_new, Time now) {
     sent_ |= kind;
+    first_sent_ = std::min(first_sent_, now);
     last_sent_ = now;
     if (is_new)
         last_new_ = now;
@@ -50,6 +53,8 @@ std::optional<Withheld> Rejections::ended(const Session::Closed& closed, Time no
     }
     may_be_restart_ = !rejected;
     ++resets_;
+    if (rejected && tried == 0)
+        allow_for_lateness(now);
     if (tried == 0 && (rejected || resets_ > 1))
         suspects_ |= sent_;
     if (tried == 0 || (!rejected && resets_ + std::popcount(suspects_ & ~tried) < most_resets))
@@ -57,6 +62,19 @@ std::optional<Withheld> Rejections::ended(const Session::Closed& closed, Time no
     suspects_ &= ~tried;
     blamed_ = tried;
     return withheld_.emplace_back(Withheld{static_cast<NlriKind>(tried), now + withhold_time, closed.reason});
+}
+
+/// After a NOTIFICATION outside a trial.
+void Rejections::allow_for_lateness(Time now) {
+    const bool had_all_passed = (sent_ & ~passed_) == 0;
+    const Time oldest = now - (had_all_passed ? latest_answer : late_answer);
+    const Time cause = first_sent_ >= oldest ? first_sent_ : last_new_;
+    if (cause < oldest)
+        return;
+    trial_time_ = std::max(trial_time_, (now - cause) * 3 / 2);
+    if (had_all_passed) // so its answer to one of them may have been held against the next kind
+        for (const Withheld& each : std::exchange(withheld_, {}))
+            suspects_ |= each.kind;
 }
 
 std::optional<NlriKind> Rejections::restarted() {
@@ -85,10 +103,11 @@ void Rejections::advance(Time now, bool has_passed) {
         return;
     if (on_trial_ != 0 && !watching_ && (!has_passed || sent_ & on_trial_)) {
         watching_ = has_passed;
-        next_step_ = now + (has_passed ? reaction_time : pass_poll);
+        next_step_ = now + (has_passed ? trial_time_ : pass_poll);
         return;
     }
     suspects_ &= ~on_trial_;
+    passed_ |= on_trial_ & sent_;
     const auto* const next = std::ranges::find_if(nlri_kinds, [&](const auto& each) { return each.first & suspects_; });
     on_trial_ = next == nlri_kinds.end() ? 0U : next->first;
     watching_ = false;

@@ -2,6 +2,7 @@
 //
 // After a reset that looks like an answer to our routes, the kinds that were sent are suspects. The next session starts
 // without them, and lets them out one at a time. The kind that is out when the session ends again is withheld.
+// A neighbor that is slow to answer gets longer trials.
 #pragma once
 
 #include "bgpls/neighbor.hpp"
@@ -46,14 +47,22 @@ public:
     const std::vector<Withheld>& withheld() const { return withheld_; }
 
 private:
+    /// How long a neighbor may take to answer a route, unless its NOTIFICATIONs have come later.
+    static constexpr Duration reaction_time = 3s;
+
+    void allow_for_lateness(Time now);
+
     std::vector<Withheld> withheld_;
     unsigned suspects_ = 0;
     unsigned on_trial_ = 0;       ///< one of them
+    unsigned passed_ = 0;         ///< the kinds that have come through a trial
     unsigned sent_ = 0;           ///< in this session
     int resets_ = 0;              ///< in a row, that looked like answers
     int restarts_ = 0;            ///< in a row, each soon after new routes
     bool may_be_restart_ = false; ///< the last session was closed soon after new routes, and no other has begun
     unsigned blamed_ = 0;         ///< the kind that is withheld for that
+    Duration trial_time_ = reaction_time;
+    Time first_sent_ = never;
     Time last_sent_ = Time::min();
     Time last_new_ = Time::min();
     bool watching_ = false; ///< the kind on trial is all sent

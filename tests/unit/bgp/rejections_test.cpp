@@ -24,7 +24,7 @@ struct Picky {
                 held |= kind;
                 rejections.announced(kind, true, now);
                 if (kind & refused)
-                    closes_at = std::min(closes_at, now + 200ms);
+                    closes_at = std::min(closes_at, now + lateness);
             }
         }
     }
@@ -43,6 +43,7 @@ struct Picky {
     Closed::How answer = Closed::rejected;
     unsigned offered = all_nlri;
     bool goes_down = false; ///< so that our next connection fails
+    Duration lateness = 200ms;
     unsigned held = 0;
     int resets = 0;
     Time now{1h};
@@ -67,6 +68,30 @@ TEST_CASE("a neighbor ends up with all that it can take, after at most four rese
                 neighbor.run_for(10min);
                 CHECK(neighbor.resets <= 4);
             }
+}
+
+TEST_CASE("a neighbor that is slow with its NOTIFICATION also ends up with all that it can take") {
+    for (Duration lateness = 1s; lateness < 50s; lateness += 700ms)
+        for (unsigned refused = 1; refused < all_nlri; ++refused) {
+            CAPTURE(lateness / 1ms);
+            CAPTURE(refused);
+            Picky neighbor{.refused = refused, .lateness = lateness};
+            neighbor.run_for(10min);
+            CHECK(neighbor.held == (all_nlri & ~refused));
+            CHECK(neighbor.rejections.blocked() == refused);
+            CHECK(neighbor.resets <= 4);
+        }
+}
+
+TEST_CASE("a kind that was blamed for a late answer to another is offered again") {
+    Picky neighbor{link_nlri};
+    neighbor.run_for(1s); // its first answer is prompt
+    neighbor.lateness = 4s;
+    neighbor.run_for(17s);
+    REQUIRE(neighbor.rejections.blocked() == policy_nlri);
+    neighbor.run_for(10min);
+    CHECK(neighbor.held == (node_nlri | policy_nlri));
+    CHECK(neighbor.resets == 4);
 }
 
 TEST_CASE("a Cease, or a restart now and then, is held against no route") {
