@@ -1,7 +1,6 @@
 #include "agent/link/link_params.hpp"
 
 #include "agent/config/parse/values.hpp"
-#include "agent/link/link_state.hpp"
 #include "bgpls/metric_tlvs.hpp"
 
 #include <fmt/core.h>
@@ -57,8 +56,8 @@ LinkParams link_params(const config::Link& link, const bgpls::LinkState& state) 
     LinkParams params;
     if ((measured & bgpls::delay) || ((measured & bgpls::min_max_delay) && link.delay_us.given))
         params["delay"] = delay_line(metrics);
-    if (link.te_metric_is_delay())
-        params["metric"] = {static_cast<double>(delay_as_te_metric(metrics))};
+    if (link.te_metric_is_delay() && state.te_metric)
+        params["metric"] = {static_cast<double>(*state.te_metric)};
     if (measured & bgpls::variation)
         params["delay-variation"] = metrics.variation_us ? Numbers{whole_us(*metrics.variation_us)} : Numbers();
     if (measured & bgpls::loss)

@@ -2,7 +2,7 @@
 
 #include "bgpls/metric_tlvs.hpp"
 
-#include <cmath>
+#include <algorithm>
 
 namespace srpmd::link {
 namespace {
@@ -37,10 +37,6 @@ Maybe residual_bandwidth(const config::Link& link, Maybe speed) {
                     what_is_left(given_or(link.max_bandwidth, speed), link.reserved_bandwidth));
 }
 
-uint32_t delay_as_te_metric(const bgpls::Metrics& metrics) {
-    return std::max(1U, bgpls::delay_field(metrics.delay_us.value_or(INFINITY)));
-}
-
 bgpls::LinkState link_state(const config::Link& link, const Findings& found) {
     bgpls::LinkState state = link.given;
     state.max_bandwidth = link.max_bandwidth.over(found.speed);
@@ -56,7 +52,8 @@ bgpls::LinkState link_state(const config::Link& link, const Findings& found) {
                         link.utilized_bandwidth.over(found.utilized)};
     state.forward = forward_of(link, found.forward);
     if (link.te_metric_is_delay())
-        state.te_metric = delay_as_te_metric(state.forward);
+        state.te_metric = state.forward.delay_us ? std::max(1U, bgpls::delay_field(*state.forward.delay_us))
+                                                 : found.te_metric_without_delay;
     return state;
 }
 

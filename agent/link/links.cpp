@@ -103,6 +103,7 @@ private:
 
     void decided(Reason reason) override { advertise(reason); }
     void resolution_changed() override {}
+    void settled() override { advertise(Reason::liveness); }
 
     void close_window() {
         const host::Interface* const interface = links_.network_.find(ifindex_);
@@ -126,8 +127,10 @@ private:
 
     /// Advertises the link if that says anything new.
     void advertise(Reason reason) {
-        const bgpls::LinkState state =
-            link_state(*spec_, {speed_, utilization_.advertised(), monitor_.route().advertised().forward});
+        Findings found{speed_, utilization_.advertised(), monitor_.route().advertised().forward};
+        if (!monitor_.is_settled()) // the link may well be healthy
+            found.te_metric_without_delay = route_ ? route_->state.te_metric : std::nullopt;
+        const bgpls::LinkState state = link_state(*spec_, found);
         if (configuring_ || ifindex_ == 0 || (route_ && route_->state == state))
             return;
         if (route_) {
@@ -142,7 +145,9 @@ private:
 
     void export_values() {
         if (spec_->exported)
-            links_.frr_.set(spec_->interface, link_params(*spec_, route_ ? route_->state : bgpls::LinkState()));
+            links_.frr_.set(
+                spec_->interface,
+                link_params(*spec_, route_ ? route_->state : bgpls::LinkState{.te_metric = highest_te_metric}));
     }
 
     void publish(bool urgent) {

@@ -50,7 +50,7 @@ void Pipeline::advance_some() {
         timer_queue_.erase(timer_queue_.begin());
         monitor.scheduled_ = never;
         monitor.route_.advance(time);
-        monitor.schedule();
+        monitor.follow_route();
     }
     timer_.at(timer_queue_.empty() ? never : timer_queue_.begin()->first);
 }
@@ -73,7 +73,7 @@ struct Monitor::Session final : probe::Prober::Client {
             pipeline.sink_->write(
                 telemetry::probe(pipeline.clock_.get(), subject(), monitor.sessions_.size(), outcome, time));
         monitor.route_.add(index, outcome, time);
-        monitor.schedule();
+        monitor.follow_route();
     }
     uint32_t liveness_multiplier() const override { return settings->liveness_multiplier; }
     void resolution_changed() override {
@@ -123,6 +123,7 @@ bool Monitor::configure(Lookup lookup, config::SharedSettings settings, std::vec
     for (const auto& session : sessions_) {
         if (session->id != 0 || !lookup_.target(session->index))
             continue;
+        has_settled_ = false;
         session->id = pipeline_.prober_.open(*session);
         session->starved = session->id == 0;
         if (session->starved)
@@ -133,13 +134,17 @@ bool Monitor::configure(Lookup lookup, config::SharedSettings settings, std::vec
     }
     settings_ = std::move(settings);
     route_.configure(settings_, lists, now());
-    schedule();
+    follow_route();
     return std::ranges::none_of(sessions_, [](const auto& session) { return session->starved; });
 }
 
-/// A deadline that moved later stays in the timer queue: waking once for nothing is cheaper than moving it for each
-/// probe.
-void Monitor::schedule() {
+void Monitor::follow_route() {
+    if (!has_settled_ && is_settled()) {
+        has_settled_ = true;
+        owner_.settled();
+    }
+    // A deadline that moved later stays in the timer queue: waking once for nothing is cheaper than moving it for each
+    // probe.
     const Time deadline = route_.deadline();
     if (deadline >= scheduled_)
         return;
@@ -153,8 +158,9 @@ std::optional<bool> Monitor::resolved(size_t list) const {
 }
 
 bool Monitor::is_settled() const {
-    return std::ranges::all_of(
-        sessions_, [&](const auto& session) { return session->id == 0 || route_.is_settled(session->index); });
+    return has_settled_ || std::ranges::all_of(sessions_, [&](const auto& session) {
+               return session->id == 0 || route_.is_settled(session->index);
+           });
 }
 
 bool Monitor::cut_wait_short() {
@@ -168,7 +174,7 @@ bool Monitor::cut_wait_short() {
         if (session->id != 0 && session->report().totals.received > 0 && session->report().totals.lost == 0)
             answered.push_back(session->index);
     route_.end_first_windows(answered, now());
-    schedule();
+    follow_route();
     return true;
 }
 

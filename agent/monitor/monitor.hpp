@@ -41,6 +41,8 @@ public:
     public:
         /// resolved() has a new value for some list.
         virtual void resolution_changed() = 0;
+        /// is_settled() has become true, which it can without a decision.
+        virtual void settled() {}
 
     protected:
         ~Owner() = default;
@@ -67,7 +69,7 @@ public:
     const damping::Route& route() const { return route_; }
     /// Unknown for a list that is not probed.
     std::optional<bool> resolved(size_t list) const;
-    /// Whether the route has all that its lists' first probes can tell.
+    /// Whether the route has all that its lists' first probes can tell. It then stays so until a list is replaced.
     bool is_settled() const;
     /// Asked again and again for a route that a restart holds back. True once a list has been down or anomalous for a
     /// second: the route must then go, since a neighbor may have it as healthy. The other lists end their first
@@ -82,13 +84,15 @@ private:
     void measured(size_t list, const stamp::Measurement& measurement) override;
     void rolled_up(const stamp::Measurement& measurement) override;
     void liveness_changed(size_t list, bool up, std::string_view reason) override;
-    void schedule();
+    /// After each call that may have changed the route.
+    void follow_route();
 
     Pipeline& pipeline_;
     Owner& owner_;
     damping::Route route_;
     Time scheduled_ = never;
     Time bad_since_ = never;
+    bool has_settled_ = false;
     std::vector<std::unique_ptr<Session>> sessions_;
     Lookup lookup_;
     config::SharedSettings settings_;

@@ -89,6 +89,17 @@ def test_values_go_when_the_far_end_stops_reflecting(lab):
     wait_for(lambda: not {'delay', 'delay-variation', 'packet-loss'} & set(pair.lines()), 'the values to go')
 
 
+def test_the_highest_metric_waits_until_the_link_is_known_to_have_no_delay(lab):
+    pair = Pair(lab)
+    pair.near.link_params('far', 'metric 77', 'delay 9')
+    srpmd = pair.srpmd(links=[pair.link], link_te_metric='delay', window='1h', advertise_interval='1h')
+    wait_for(lambda: 'delay' not in pair.lines(), 'the first changes')
+    assert pair.lines()['metric'] == '77'
+    srpmd.expect('liveness')
+    pair.reflector.stop()
+    wait_for(lambda: pair.lines().get('metric') == '16777215', 'the highest metric')
+
+
 def test_a_refused_line_holds_up_no_other_and_leaves_no_former_value(lab):
     pair = Pair(lab)
     pair.near.link_params('far', 'max-bw 1e9', 'ava-bw 1e6')

@@ -46,10 +46,11 @@ TEST_CASE("export: only measured lines are owned, in FRR's units and ranges") {
            LinkParams{{"packet-loss", {}}, {"use-bw", {}}}));
 }
 
-TEST_CASE("export: a TE metric that follows the delay is the highest while there is none") {
+TEST_CASE("export: a TE metric that follows the delay is the highest once there is known to be none") {
     const std::string follows = " --link-te-metric delay";
     CHECK(params_with(follows, {.forward = {5.4, 4, 6}}).at("metric") == link::Numbers{5});
     CHECK(params_with(follows, {}).at("metric") == link::Numbers{16'777'215});
+    CHECK(!params_with(follows, {.te_metric_without_delay = std::nullopt}).contains("metric"));
     CHECK(!params_with(",delay=1ms" + follows, {}).contains("metric"));
     CHECK(!params_with(",te-metric=7" + follows, {}).contains("metric"));
     CHECK(link::link_state(loaded("{}", exported + follows).links.at(0), {.forward = {5.6}}).te_metric == 6);
