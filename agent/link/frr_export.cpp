@@ -12,6 +12,7 @@ constexpr Duration repair_interval = 10s;
 constexpr Duration exit_patience = 10s;
 constexpr Duration exit_patience_a_line = 250ms;
 constexpr Duration most_exit_patience = 60s;
+constexpr Duration exit_retry_interval = 500ms;
 constexpr size_t max_batch = 250;
 
 } // namespace
@@ -38,6 +39,8 @@ void FrrExport::shut_down(std::function<void()> done) {
     deadline_.after(std::min(exit_patience + std::ssize(wanted_) * exit_patience_a_line, most_exit_patience));
     for (const auto& [line, wanted] : wanted_)
         want(line, {.released = true});
+    if (!vtysh_)
+        next_round_.after(gathering_time);
 }
 
 void FrrExport::want(const Line& line, const Wanted& wanted) {
@@ -126,10 +129,10 @@ void FrrExport::run(Child::Command command, std::function<void(const Child::Resu
 void FrrExport::end_round() {
     if (changed_)
         next_round_.after(gathering_time);
-    else if (stopping_)
+    else if (stopping_ && (wanted_.empty() || !last_error_.empty()))
         finish();
-    else if (!wanted_.empty())
-        next_round_.after(repair_interval);
+    else if (!wanted_.empty()) // FRR 10 refuses all changes while someone has its configuration locked
+        next_round_.after(stopping_ ? exit_retry_interval : repair_interval);
 }
 
 void FrrExport::finish() {

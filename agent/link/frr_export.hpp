@@ -17,7 +17,7 @@ public:
     void set_socket_dir(std::string socket_dir) { socket_dir_ = std::move(socket_dir); }
     /// A line that the former call for this interface had, and this one lacks, is removed and then left alone.
     void set(const std::string& interface, const LinkParams& params);
-    /// Removes all our lines. Calls `done` when they are gone, or when FRR has had long enough.
+    /// Removes all our lines. Calls `done` when they are gone, when FRR does not run, or when it has had long enough.
     void shut_down(std::function<void()> done);
 
 private:

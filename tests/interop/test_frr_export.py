@@ -100,6 +100,18 @@ def test_the_highest_metric_waits_until_the_link_is_known_to_have_no_delay(lab):
     wait_for(lambda: pair.lines().get('metric') == '16777215', 'the highest metric')
 
 
+def test_exit_outlasts_a_lock_on_the_configuration(lab):
+    pair = Pair(lab)
+    srpmd = pair.srpmd(links=[pair.link])
+    wait_for(lambda: 'delay' in pair.lines(), 'a delay')
+    pair.near.lock.touch()
+    srpmd.signal(signal.SIGTERM)
+    srpmd.wait_for(lambda: sum('no packet-loss' in run for run in pair.near.runs_of_vtysh()) > 1, 'a failed round')
+    pair.near.lock.unlink()
+    srpmd.wait()
+    assert not MEASURED & set(pair.lines()) and 'may keep' not in srpmd.stderr
+
+
 def test_a_refused_line_holds_up_no_other_and_leaves_no_former_value(lab):
     pair = Pair(lab)
     pair.near.link_params('far', 'max-bw 1e9', 'ava-bw 1e6')

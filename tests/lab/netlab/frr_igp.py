@@ -22,6 +22,7 @@ class IgpRouter(Frr):
     def __init__(self, host, igp='isis', *more):
         super().__init__(host)
         self.igp, self.more, self.runs = igp, more, host.lab.path('runs')
+        self.lock = host.lab.path('lock')  # while it exists, with_its_vtysh() is refused, as by FRR 10's lock
         self.enter = ['unshare', '--mount', 'sh', '-c', OWN_FOLDERS, self.folder, ROOT or '']
         run(*IN_TREE, 'chown', 'frr:frr', self.folder)
         self.boot()
@@ -64,7 +65,9 @@ class IgpRouter(Frr):
             libraries = os.path.dirname(glob.glob(f'{ROOT}/usr/lib/*/libc.so.6')[0])
             [loader] = glob.glob(f'{libraries}/ld-linux*')  # srpmd keeps no right to enter the tree
             command = [loader, '--library-path', f'{libraries}:{libraries}/frr', f'{ROOT}/usr/bin/vtysh']
-        (folder / 'vtysh').write_text(f'#!/bin/sh\necho "$*" >>{self.runs}\nexec {shlex.join(command)} "$@"\n')
+        (folder / 'vtysh').write_text(f'#!/bin/sh\necho "$*" >>{self.runs}\n'
+                                      f'case "$*" in *configure*) [ ! -e {self.lock} ] || exit 1;; esac\n'
+                                      f'exec {shlex.join(command)} "$@"\n')
         (folder / 'vtysh').chmod(0o755)
         return ['env', f'PATH={folder}:{os.environ["PATH"]}']
 
