@@ -33,7 +33,7 @@ void FrrExport::set(const std::string& interface, const LinkParams& params) {
 
 void FrrExport::shut_down(std::function<void()> done) {
     stopping_ = true;
-    if (wanted_.empty())
+    if (owns_nothing())
         return done();
     done_ = std::move(done);
     deadline_.after(std::min(exit_patience + std::ssize(wanted_) * exit_patience_a_line, most_exit_patience));
@@ -49,31 +49,55 @@ void FrrExport::want(const Line& line, const Wanted& wanted) {
         next_round_.after(gathering_time);
 }
 
+bool FrrExport::has_values(const std::string& interface) const {
+    for (auto each = wanted_.lower_bound({interface, ""}); each != wanted_.end() && each->first.first == interface;
+         ++each)
+        if (!each->second.numbers.empty())
+            return true;
+    return false;
+}
+
 void FrrExport::begin_round() {
     changed_ = false;
-    read([this](const Lines& running) {
+    read([this](const RunningConfig& running) {
         Lines values;
         for (const auto& [line, wanted] : wanted_)
             values[line] = wanted.numbers;
-        const Changes changes = link_params_changes(running, values);
+        Changes changes = link_params_changes(running.lines, values);
+        for (const auto& [line, commands] : changes)
+            if (!running.of(line.first).has_block)
+                own_blocks_.insert(line.first);
+        changes.merge(empty_blocks(running));
         std::erase_if(refused_, [&](const Line& line) { return !changes.contains(line); });
         if (changes.empty())
             return end_round();
         std::erase_if(values, [&](const auto& each) { return !changes.contains(each.first); });
-        write(changes, [this, values] { read([this, values](const Lines& kept) { check(kept, values); }); });
+        write(changes, [this, values] { read([this, values](const RunningConfig& kept) { check(kept, values); }); });
     });
 }
 
-/// Deals with the lines that FRR did not take.
-void FrrExport::check(const Lines& running, const Lines& written) {
-    Changes refused = link_params_changes(running, written);
+/// An empty block still floods FRR's default bandwidths. A block goes only after its lines have, because the isisd of
+/// FRR 8.4 keeps whatever the block last held.
+Changes FrrExport::empty_blocks(const RunningConfig& running) const {
+    Changes removals;
+    for (const std::string& interface : own_blocks_)
+        if (!running.of(interface).has_lines && !has_values(interface))
+            removals.insert(block_removal(running, interface));
+    return removals;
+}
+
+/// Deals with the lines that FRR did not take, and the blocks that are now empty.
+void FrrExport::check(const RunningConfig& running, const Lines& written) {
+    Changes refused = link_params_changes(running.lines, written);
     std::erase_if(refused_, [&](const Line& line) { return !refused.contains(line); });
     Lines absent; // the former value would stay, and is false by now
     for (const auto& [line, commands] : refused)
         absent[line] = {};
     std::erase_if(refused,
                   [&](const auto& each) { return refused_.contains(each.first) || !wanted_.contains(each.first); });
-    write(link_params_changes(running, absent), [this, refused] { report(refused); });
+    Changes removals = link_params_changes(running.lines, absent);
+    removals.merge(empty_blocks(running));
+    write(removals, [this, refused] { report(refused); });
 }
 
 /// A run that goes on after errors prints nothing, so the first line is tried alone for FRR's words.
@@ -93,7 +117,7 @@ void FrrExport::report(const Changes& refused) {
     });
 }
 
-void FrrExport::read(std::function<void(const Lines&)> then) {
+void FrrExport::read(std::function<void(const RunningConfig&)> then) {
     run(host::vtysh(socket_dir_, {"show running-config"}), [this, then = std::move(then)](const Child::Result& output) {
         if (!output) {
             if (std::exchange(last_error_, output.error()) != output.error())
@@ -103,8 +127,14 @@ void FrrExport::read(std::function<void(const Lines&)> then) {
         }
         if (!std::exchange(last_error_, "").empty())
             log::info("FRR takes the links' values again");
-        const Lines running = parse_link_params(*output);
-        std::erase_if(wanted_, [&](const auto& each) { return each.second.released && !running.contains(each.first); });
+        const RunningConfig running = parse_running_config(*output);
+        std::erase_if(wanted_,
+                      [&](const auto& each) { return each.second.released && !running.lines.contains(each.first); });
+        std::erase_if(own_blocks_, [&](const std::string& interface) {
+            const auto next = wanted_.lower_bound({interface, ""});
+            const bool is_exported = next != wanted_.end() && next->first.first == interface;
+            return !running.of(interface).has_block || (running.of(interface).has_lines && !is_exported);
+        });
         then(running);
     });
 }
@@ -129,9 +159,9 @@ void FrrExport::run(Child::Command command, std::function<void(const Child::Resu
 void FrrExport::end_round() {
     if (changed_)
         next_round_.after(gathering_time);
-    else if (stopping_ && (wanted_.empty() || !last_error_.empty()))
+    else if (stopping_ && (owns_nothing() || !last_error_.empty()))
         finish();
-    else if (!wanted_.empty()) // FRR 10 refuses all changes while someone has its configuration locked
+    else if (!owns_nothing()) // FRR 10 refuses all changes while someone has its configuration locked
         next_round_.after(stopping_ ? exit_retry_interval : repair_interval);
 }
 

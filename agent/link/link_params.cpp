@@ -71,11 +71,11 @@ LinkParams link_params(const config::Link& link, const bgpls::LinkState& state) 
     return params;
 }
 
-Lines parse_link_params(std::string_view running_config) {
-    Lines all;
+RunningConfig parse_running_config(std::string_view text) {
+    RunningConfig running;
     std::string interface;
     bool inside = false;
-    for (const std::string_view line : config::split(running_config, "\n")) {
+    for (const std::string_view line : config::split(text, "\n")) {
         const std::vector<std::string_view> words = config::split(line, " ");
         if (words.empty())
             continue;
@@ -84,13 +84,16 @@ Lines parse_link_params(std::string_view running_config) {
             inside = false;
         } else if (words[0] == "link-params" || words[0].starts_with("exit")) {
             inside = words[0] == "link-params";
+            running.interfaces[interface].has_block |= inside;
         } else if (inside) {
+            RunningConfig::Interface& found = running.interfaces[interface];
+            (words[0] == "enable" ? found.has_enable : found.has_lines) = true;
             for (const std::string_view word : words)
                 if (double number = 0; std::from_chars(word.begin(), word.end(), number).ptr == word.end())
-                    all[{interface, std::string(words[0])}].push_back(number);
+                    running.lines[{interface, std::string(words[0])}].push_back(number);
         }
     }
-    return all;
+    return running;
 }
 
 Changes link_params_changes(const Lines& running, const Lines& wanted) {
@@ -102,6 +105,12 @@ Changes link_params_changes(const Lines& running, const Lines& wanted) {
             changes[line] = line_commands(line.second, has, numbers);
     }
     return changes;
+}
+
+Changes::value_type block_removal(const RunningConfig& running, const std::string& interface) {
+    if (running.of(interface).has_enable)
+        return {{interface, "link-params"}, {"no enable"}};
+    return {{interface, "link-params"}, {"exit-link-params", "no link-params"}};
 }
 
 std::vector<std::string> vtysh_commands(const Changes& changes) {

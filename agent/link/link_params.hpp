@@ -17,15 +17,33 @@ using Lines = std::map<Line, Numbers>;
 /// The commands for each line that has to change.
 using Changes = std::map<Line, std::vector<std::string>>;
 
+/// What the output of `show running-config` says about links.
+struct RunningConfig {
+    struct Interface {
+        bool has_block = false;  ///< of `link-params`
+        bool has_enable = false; ///< which older releases print in each block
+        bool has_lines = false;  ///< any other, in the block
+    };
+
+    Lines lines;
+    std::map<std::string, Interface> interfaces;
+
+    Interface of(const std::string& name) const {
+        return interfaces.contains(name) ? interfaces.at(name) : Interface();
+    }
+};
+
 /// Has an entry for each line that srpmd measures for this link, and for no other.
 LinkParams link_params(const config::Link& link, const bgpls::LinkState& state);
 
-/// The `link-params` of each interface in the output of `show running-config`.
-Lines parse_link_params(std::string_view running_config);
+RunningConfig parse_running_config(std::string_view text);
 
 /// What turns `running` into `wanted`. It leaves out the lines that `wanted` lacks, and those that FRR would print
 /// alike.
 Changes link_params_changes(const Lines& running, const Lines& wanted);
+
+/// What takes an interface's whole `link-params` away.
+Changes::value_type block_removal(const RunningConfig& running, const std::string& interface);
 
 /// Each interface is entered from the top, so that after a command that fails no line goes to another interface.
 std::vector<std::string> vtysh_commands(const Changes& changes);

@@ -36,7 +36,9 @@ class Pair:
         return dict(line.strip().partition(' ')[::2] for line in block[1].splitlines()) if block else {}
 
     def flooded_minimum(self):
-        found = re.search(r'Min/Max Link Delay: (\d+)', self.far.vtysh(DATABASE[self.far.igp]))
+        database = self.far.vtysh(DATABASE[self.far.igp])
+        in_force = ''.join(each for each in database.split('LS age: ') if not each.startswith('3600'))  # not flushed
+        found = re.search(r'Min/Max Link Delay: (\d+)', in_force)
         return found and int(found[1])
 
     def wait_flooded(self, ms):
@@ -58,7 +60,7 @@ def test_delay_on_the_wire_reaches_the_far_router_with_no_list_of_links(lab, igp
     pair.wait_flooded(25)
     print(f'{igp}: in the far database {time.monotonic() - advertised:.2f} s after the advertisement')
     srpmd.stop()
-    assert not MEASURED & set(pair.lines())
+    assert 'link-params' not in pair.near.vtysh('show running-config')
     wait_for(lambda: not pair.flooded_minimum(), 'the delay to leave the far database')
 
 
@@ -100,8 +102,9 @@ def test_the_highest_metric_waits_until_the_link_is_known_to_have_no_delay(lab):
     wait_for(lambda: pair.lines().get('metric') == '16777215', 'the highest metric')
 
 
-def test_exit_outlasts_a_lock_on_the_configuration(lab):
+def test_exit_outlasts_a_lock_on_the_configuration_and_leaves_the_operators_block(lab):
     pair = Pair(lab)
+    pair.near.link_params('far', 'delay-variation 9', 'no delay-variation')
     srpmd = pair.srpmd(links=[pair.link])
     wait_for(lambda: 'delay' in pair.lines(), 'a delay')
     pair.near.lock.touch()
@@ -110,6 +113,7 @@ def test_exit_outlasts_a_lock_on_the_configuration(lab):
     pair.near.lock.unlink()
     srpmd.wait()
     assert not MEASURED & set(pair.lines()) and 'may keep' not in srpmd.stderr
+    assert 'link-params' in pair.near.vtysh('show running-config')  # the block is not srpmd's
 
 
 def test_a_refused_line_holds_up_no_other_and_leaves_no_former_value(lab):

@@ -58,8 +58,9 @@ TEST_CASE("export: a TE metric that follows the delay is the highest once there 
 
 TEST_CASE("export: a line is sent only if FRR has another") {
     const link::Lines running =
-        link::parse_link_params("interface eth1\n link-params\n  metric 7\n  ava-bw 1.23457e+08\n"
-                                "  delay 5 min 4 max 6\n  use-bw 1\n exit-link-params\nexit\n");
+        link::parse_running_config("interface eth1\n link-params\n  metric 7\n  ava-bw 1.23457e+08\n"
+                                   "  delay 5 min 4 max 6\n  use-bw 1\n exit-link-params\nexit\n")
+            .lines;
     const link::Lines wanted{{{"eth1", "ava-bw"}, {123456789}},
                              {{"eth1", "delay"}, {9}},
                              {{"eth1", "use-bw"}, {}},
@@ -68,6 +69,19 @@ TEST_CASE("export: a line is sent only if FRR has another") {
     CHECK((link::vtysh_commands(link::link_params_changes(running, wanted)) ==
            Commands{"configure terminal", "interface eth1", "link-params", "no delay", "delay 9", "no use-bw", "end",
                     "configure terminal", "interface eth2", "link-params", "packet-loss 0.000000", "end"}));
+}
+
+TEST_CASE("export: a block is empty only without any line, and each release has its way to remove it") {
+    const link::RunningConfig running =
+        link::parse_running_config("interface eth1\n link-params\n  enable\n exit-link-params\nexit\n"
+                                   "interface eth2\n link-params\n exit-link-params\nexit\n"
+                                   "interface eth3\n link-params\n  affinity red\n exit-link-params\nexit\n"
+                                   "interface eth4\n ip router isis lab\nexit\n");
+    CHECK((running.of("eth1").has_block && !running.of("eth1").has_lines));
+    CHECK(running.of("eth3").has_lines);
+    CHECK(!running.of("eth4").has_block);
+    CHECK(link::block_removal(running, "eth1").second.back() == "no enable");
+    CHECK(link::block_removal(running, "eth2").second.back() == "no link-params");
 }
 
 } // namespace srpmd::config
