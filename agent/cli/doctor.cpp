@@ -6,6 +6,7 @@
 #include "agent/forwarding/resolver.hpp"
 #include "agent/host/clock.hpp"
 #include "agent/host/vtysh.hpp"
+#include "agent/link/link_params.hpp"
 #include "agent/os/socket.hpp"
 #include "agent/status/reading.hpp"
 #include "agent/status/table.hpp"
@@ -81,6 +82,7 @@ private:
     void check_clock();
     void check_interfaces();
     void check_frr();
+    void check_frr_bandwidths(const link::RunningConfig& running);
     void check_routes(const std::vector<Summary>& sessions);
     void check_replies(const std::vector<Summary>& sessions);
     std::string interfaces_where(const std::function<bool(const std::string&)>& test) const;
@@ -249,6 +251,26 @@ void Doctor::check_frr() {
              "set mpls-te on in router isis or router ospf");
     else
         note(Level::ok, "frr", "vtysh reaches it");
+    if (running)
+        check_frr_bandwidths(link::parse_running_config(*running));
+}
+
+void Doctor::check_frr_bandwidths(const link::RunningConfig& running) {
+    std::set<std::string> exported;
+    for (const auto& [name, interface] : running.interfaces)
+        if ((config_.discovery.sources & config::from_frr_links) && name != "lo" && !interface.is_passive &&
+            (interface.has_igp || interface.has_block))
+            exported.insert(name);
+    for (const config::Link& link : config_.links) {
+        if (link.exported)
+            exported.insert(link.interface);
+        else
+            exported.erase(link.interface);
+    }
+    std::erase_if(exported, [&](const std::string& name) { return running.of(name).has_bandwidth; });
+    if (!exported.empty())
+        note(Level::warning, "frr", link::false_bandwidth_warning({exported.begin(), exported.end()}),
+             std::string(link::false_bandwidth_remedy));
 }
 
 void Doctor::check_routes(const std::vector<Summary>& sessions) {

@@ -1,5 +1,5 @@
 uses = ['wire', 'stamp', 'bgpls', 'bpf', 'os', 'config', 'host', 'damping', 'telemetry', 'bgp', 'forwarding',
-  'datapath', 'probe', 'status', 'control']
+  'datapath', 'probe', 'status', 'control', 'link']
 libraries = [dependency('nlohmann_json'), dependency('libpcap')]
 sources = ['client.cpp', 'collect/collect.cpp', 'collect/metrics.cpp', 'collect/rib.cpp', 'collect/route.cpp',
   'collect/site.cpp', 'common.cpp', 'decode/add_path.cpp', 'decode/bgp_events.cpp', 'decode/bgp_text.cpp',

@@ -60,6 +60,7 @@ bool FrrExport::has_values(const std::string& interface) const {
 void FrrExport::begin_round() {
     changed_ = false;
     read([this](const RunningConfig& running) {
+        warn_of_bandwidth(running);
         Lines values;
         for (const auto& [line, wanted] : wanted_)
             values[line] = wanted.numbers;
@@ -74,6 +75,15 @@ void FrrExport::begin_round() {
         std::erase_if(values, [&](const auto& each) { return !changes.contains(each.first); });
         write(changes, [this, values] { read([this, values](const RunningConfig& kept) { check(kept, values); }); });
     });
+}
+
+void FrrExport::warn_of_bandwidth(const RunningConfig& running) {
+    std::vector<std::string> interfaces;
+    for (const auto& [line, wanted] : wanted_)
+        if (!wanted.numbers.empty() && !running.of(line.first).has_bandwidth && warned_.insert(line.first).second)
+            interfaces.push_back(line.first);
+    if (!interfaces.empty())
+        log::warning("{}; {}", false_bandwidth_warning(interfaces), false_bandwidth_remedy);
 }
 
 /// An empty block still floods FRR's default bandwidths. A block goes only after its lines have, because the isisd of

@@ -33,6 +33,7 @@ private:
     bool has_values(const std::string& interface) const;
     bool owns_nothing() const { return wanted_.empty() && own_blocks_.empty(); }
     void begin_round();
+    void warn_of_bandwidth(const RunningConfig& running);
     Changes empty_blocks(const RunningConfig& running) const;
     void check(const RunningConfig& running, const Lines& written);
     void report(const Changes& refused);
@@ -47,6 +48,7 @@ private:
     std::string socket_dir_;
     std::map<Line, Wanted> wanted_;
     std::set<std::string> own_blocks_; ///< the interfaces that had no `link-params` before our first line
+    std::set<std::string> warned_;     ///< of their Maximum Bandwidth
     std::set<Line> refused_;           ///< the log has told of these
     bool changed_ = false;             ///< since this round began
     bool stopping_ = false;

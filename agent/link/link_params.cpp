@@ -3,16 +3,24 @@
 #include "agent/config/parse/values.hpp"
 #include "bgpls/metric_tlvs.hpp"
 
-#include <fmt/core.h>
+#include <fmt/format.h>
 
 #include <charconv>
 #include <cmath>
+#include <ranges>
 
 namespace srpmd::link {
 namespace {
 
 // The highest value of RFC 8570 section 4.
 constexpr double max_loss_percent = 50.331642;
+/// FRR works out the bits a second of `bandwidth` in 32 bits.
+constexpr double max_bandwidth_mbps = 4294;
+
+std::optional<double> number_in(std::string_view word) {
+    double number = 0;
+    return std::from_chars(word.begin(), word.end(), number).ptr == word.end() ? std::optional(number) : std::nullopt;
+}
 
 double whole_us(double us) {
     return std::max(1U, bgpls::delay_field(us)); // 0 would mean "not measured"
@@ -50,6 +58,12 @@ std::vector<std::string> line_commands(const std::string& word, const Numbers& r
 
 } // namespace
 
+std::string false_bandwidth_warning(const std::vector<std::string>& interfaces) {
+    return fmt::format(
+        "FRR floods a made-up Maximum Bandwidth for {}, for lack of max-bw or of a bandwidth of up to {} Mb/s",
+        fmt::join(interfaces, ", "), max_bandwidth_mbps);
+}
+
 LinkParams link_params(const config::Link& link, const bgpls::LinkState& state) {
     const unsigned measured = link.settings->advertised_metrics;
     const bgpls::Metrics& metrics = state.forward;
@@ -75,22 +89,35 @@ RunningConfig parse_running_config(std::string_view text) {
     RunningConfig running;
     std::string interface;
     bool inside = false;
-    for (const std::string_view line : config::split(text, "\n")) {
-        const std::vector<std::string_view> words = config::split(line, " ");
+    for (const auto piece : std::views::split(text, '\n')) {
+        const std::string_view line(piece.begin(), piece.end());
+        const std::vector<std::string_view> words = config::split(config::trimmed(line), " ");
         if (words.empty())
             continue;
         if (words[0] == "interface" && words.size() > 1) {
             interface = words[1];
             inside = false;
-        } else if (words[0] == "link-params" || words[0].starts_with("exit")) {
+            continue;
+        }
+        if (!line.starts_with(' '))
+            interface.clear();
+        if (interface.empty())
+            continue;
+        RunningConfig::Interface& found = running.interfaces[interface];
+        if (words[0] == "link-params" || words[0].starts_with("exit")) {
             inside = words[0] == "link-params";
-            running.interfaces[interface].has_block |= inside;
+            found.has_block |= inside;
         } else if (inside) {
-            RunningConfig::Interface& found = running.interfaces[interface];
+            found.has_bandwidth |= words[0] == "max-bw";
             (words[0] == "enable" ? found.has_enable : found.has_lines) = true;
             for (const std::string_view word : words)
-                if (double number = 0; std::from_chars(word.begin(), word.end(), number).ptr == word.end())
-                    running.lines[{interface, std::string(words[0])}].push_back(number);
+                if (const auto number = number_in(word))
+                    running.lines[{interface, std::string(words[0])}].push_back(*number);
+        } else if (words[0] == "bandwidth") {
+            found.has_bandwidth |= number_in(words.back()).value_or(INFINITY) <= max_bandwidth_mbps;
+        } else {
+            found.has_igp |= line.starts_with(" ip ospf ") || line.find(" router isis ") != std::string_view::npos;
+            found.is_passive |= words.back() == "passive";
         }
     }
     return running;

@@ -20,9 +20,12 @@ using Changes = std::map<Line, std::vector<std::string>>;
 /// What the output of `show running-config` says about links.
 struct RunningConfig {
     struct Interface {
-        bool has_block = false;  ///< of `link-params`
-        bool has_enable = false; ///< which older releases print in each block
-        bool has_lines = false;  ///< any other, in the block
+        bool has_block = false;     ///< of `link-params`
+        bool has_enable = false;    ///< which older releases print in each block
+        bool has_lines = false;     ///< any other, in the block
+        bool has_bandwidth = false; ///< from which FRR makes a true Maximum Bandwidth
+        bool has_igp = false;
+        bool is_passive = false;
     };
 
     Lines lines;
@@ -32,6 +35,10 @@ struct RunningConfig {
         return interfaces.contains(name) ? interfaces.at(name) : Interface();
     }
 };
+
+/// For the operator, about interfaces without `has_bandwidth`.
+std::string false_bandwidth_warning(const std::vector<std::string>& interfaces);
+constexpr std::string_view false_bandwidth_remedy = "set max-bw in link-params to the link's speed in octets a second";
 
 /// Has an entry for each line that srpmd measures for this link, and for no other.
 LinkParams link_params(const config::Link& link, const bgpls::LinkState& state);

@@ -60,6 +60,7 @@ def test_delay_on_the_wire_reaches_the_far_router_with_no_list_of_links(lab, igp
     pair.wait_flooded(25)
     print(f'{igp}: in the far database {time.monotonic() - advertised:.2f} s after the advertisement')
     srpmd.stop()
+    assert srpmd.stderr.count('made-up Maximum Bandwidth for far,') == 1
     assert 'link-params' not in pair.near.vtysh('show running-config')
     wait_for(lambda: not pair.flooded_minimum(), 'the delay to leave the far database')
 
@@ -195,8 +196,12 @@ def test_doctor_says_what_the_export_lacks(lab):
     def finding():
         result = router.host.run(*router.with_its_vtysh(), SRPMCTL, 'doctor', '--json', '--discover', 'frr-links',
                                  '--frr-socket-dir', router.folder, '--control-socket', lab.path('none'), check=False)
-        [found] = [each for each in json.loads(result.stdout)['findings'] if each['check'] == 'frr']
+        *_, found = [each for each in json.loads(result.stdout)['findings'] if each['check'] == 'frr']
         return f'{found["level"]}: {found.get("remedy")}'
+    router.host.ip('link add wire up type veth')
+    router.vtysh('configure', 'interface wire', 'ip router isis lab', 'interface lo', 'ip router isis lab')
+    assert finding().startswith('warning: set max-bw')
+    router.link_params('wire', 'max-bw 1.25e9')
     assert finding() == 'ok: None'
     router.vtysh('configure', 'router isis lab', 'no mpls-te')
     assert finding().startswith('warning: set mpls-te on')

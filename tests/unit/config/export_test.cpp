@@ -84,4 +84,15 @@ TEST_CASE("export: a block is empty only without any line, and each release has 
     CHECK(link::block_removal(running, "eth2").second.back() == "no link-params");
 }
 
+TEST_CASE("export: FRR knows a link's speed from max-bw, or from a bandwidth that does not overflow") {
+    const link::RunningConfig running = link::parse_running_config(
+        "interface eth1\n link-params\n  max-bw 1.25e+09\n exit-link-params\nexit\n"
+        "interface eth2\n bandwidth 1000\nexit\n"
+        "interface eth3\n bandwidth 10000\nexit\n"
+        "segment-routing\n traffic-eng\n  policy color 1 endpoint 192.0.2.9\n    bandwidth 100\n");
+    CHECK(running.of("eth1").has_bandwidth);
+    CHECK(running.of("eth2").has_bandwidth);
+    CHECK(!running.of("eth3").has_bandwidth);
+}
+
 } // namespace srpmd::config
