@@ -128,16 +128,16 @@ void FrrExport::report(const Changes& refused) {
 }
 
 void FrrExport::read(std::function<void(const RunningConfig&)> then) {
-    run(host::vtysh(socket_dir_, {"show running-config"}), [this, then = std::move(then)](const Child::Result& output) {
-        if (!output) {
-            if (std::exchange(last_error_, output.error()) != output.error())
-                log::warning("cannot export links to FRR: {}; check that zebra runs, {}", last_error_,
-                             host::vtysh_advice);
+    Child::Command command = host::vtysh(socket_dir_, {"show daemons", "show running-config"});
+    run(std::move(command), [this, then = std::move(then)](const Child::Result& output) {
+        // vtysh succeeds without the part of a daemon that is down, whose values the IGP goes on flooding.
+        const RunningConfig running = parse_running_config(output ? *output : std::string_view());
+        note_error(!output              ? output.error()
+                   : !running.has_zebra ? "zebra is not running"
+                   : !running.is_whole  ? "mgmtd is not running"
+                                        : "");
+        if (!running.is_whole)
             return end_round();
-        }
-        if (!std::exchange(last_error_, "").empty())
-            log::info("FRR takes the links' values again");
-        const RunningConfig running = parse_running_config(*output);
         std::erase_if(wanted_,
                       [&](const auto& each) { return each.second.released && !running.lines.contains(each.first); });
         std::erase_if(own_blocks_, [&](const std::string& interface) {
@@ -147,6 +147,15 @@ void FrrExport::read(std::function<void(const RunningConfig&)> then) {
         });
         then(running);
     });
+}
+
+void FrrExport::note_error(const std::string& error) {
+    if (std::exchange(last_error_, error) == error)
+        return;
+    if (error.empty())
+        log::info("FRR takes the links' values again");
+    else
+        log::warning("cannot export links to FRR: {}; check that FRR runs, {}", error, host::vtysh_advice);
 }
 
 void FrrExport::write(Changes changes, std::function<void()> then) {
@@ -178,7 +187,7 @@ void FrrExport::end_round() {
 void FrrExport::finish() {
     if (!done_)
         return;
-    if (!wanted_.empty())
+    if (!wanted_.empty() || !last_error_.empty())
         log::warning("FRR may keep the last measured values in its link-params, since they could not be removed");
     std::exchange(done_, {})();
 }

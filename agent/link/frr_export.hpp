@@ -41,6 +41,7 @@ private:
     void finish();
     /// Ends the round instead of calling `then` if FRR does not answer.
     void read(std::function<void(const RunningConfig&)> then);
+    void note_error(const std::string& error);
     void write(Changes changes, std::function<void()> then);
     void run(Child::Command command, std::function<void(const Child::Result&)> then);
 

@@ -87,6 +87,8 @@ LinkParams link_params(const config::Link& link, const bgpls::LinkState& state) 
 
 RunningConfig parse_running_config(std::string_view text) {
     RunningConfig running;
+    const std::vector<std::string_view> daemons = config::split(text.substr(0, text.find('\n')), " ");
+    running.is_whole = running.has_zebra = std::ranges::count(daemons, "zebra") > 0;
     std::string interface;
     bool inside = false;
     for (const auto piece : std::views::split(text, '\n')) {
@@ -94,6 +96,8 @@ RunningConfig parse_running_config(std::string_view text) {
         const std::vector<std::string_view> words = config::split(config::trimmed(line), " ");
         if (words.empty())
             continue;
+        if (line.starts_with("frr version ") && number_in(words.back().substr(0, words.back().find('.'))) >= 10)
+            running.is_whole = std::ranges::count(daemons, "mgmtd") > 0;
         if (words[0] == "interface" && words.size() > 1) {
             interface = words[1];
             inside = false;

@@ -17,7 +17,7 @@ using Lines = std::map<Line, Numbers>;
 /// The commands for each line that has to change.
 using Changes = std::map<Line, std::vector<std::string>>;
 
-/// What the output of `show running-config` says about links.
+/// What the output of `show daemons` and then `show running-config` says about links.
 struct RunningConfig {
     struct Interface {
         bool has_block = false;     ///< of `link-params`
@@ -29,6 +29,8 @@ struct RunningConfig {
     };
 
     Lines lines;
+    bool has_zebra = false;
+    bool is_whole = false; ///< the daemon that keeps `link-params` has given its part: mgmtd from FRR 10, zebra before
     std::map<std::string, Interface> interfaces;
 
     Interface of(const std::string& name) const {

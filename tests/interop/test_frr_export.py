@@ -117,6 +117,16 @@ def test_exit_outlasts_a_lock_on_the_configuration_and_leaves_the_operators_bloc
     assert 'link-params' in pair.near.vtysh('show running-config')  # the block is not srpmd's
 
 
+def test_a_daemon_that_is_down_is_named_and_does_not_pass_for_removed_values(lab):
+    pair = Pair(lab)
+    srpmd = pair.srpmd(links=[pair.link])
+    wait_for(lambda: 'delay' in pair.lines(), 'a delay')
+    name = 'mgmtd' if 'mgmtd' in pair.near.daemons else 'zebra'
+    pair.near.daemons.pop(name).kill()
+    srpmd.stop()
+    assert f'{name} is not running' in srpmd.stderr and 'FRR may keep the last measured values' in srpmd.stderr
+
+
 def test_a_refused_line_holds_up_no_other_and_leaves_no_former_value(lab):
     pair = Pair(lab)
     pair.near.link_params('far', 'max-bw 1e9', 'ava-bw 1e6')

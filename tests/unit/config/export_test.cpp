@@ -95,4 +95,15 @@ TEST_CASE("export: FRR knows a link's speed from max-bw, or from a bandwidth tha
     CHECK(!running.of("eth3").has_bandwidth);
 }
 
+TEST_CASE("export: a configuration is not whole without the daemon that keeps link-params") {
+    const auto is_whole = [](const std::string& daemons, const std::string& version) {
+        return link::parse_running_config(daemons + "\nBuilding configuration...\n\nfrr version " + version + "\n")
+            .is_whole;
+    };
+    CHECK(is_whole(" zebra isisd", "8.4.4"));
+    CHECK(!is_whole(" isisd", "8.4.4"));
+    CHECK(!is_whole(" zebra isisd", "10.3"));
+    CHECK(is_whole(" mgmtd isisd", "10.7.1"));
+}
+
 } // namespace srpmd::config
