@@ -50,7 +50,7 @@ def test_list_that_dies_during_a_restart_does_not_wait_for_the_other_lists_windo
     assert is_dead(south) and 'avg_us' in north['round_trip']
 
 
-def test_link_that_loses_its_carrier_during_a_restart_is_withdrawn_at_once(net):
+def test_links_that_lose_their_carrier_or_their_probes_during_a_restart_do_not_wait(net):
     net.reflector()
     collector = net.collector()
     head = start(net, '600s', links=[net.head.ports['tail'].link(), net.head.ports['north'].link()], policies=[])
@@ -58,9 +58,12 @@ def test_link_that_loses_its_carrier_during_a_restart_is_withdrawn_at_once(net):
     head.stop()
     collector.forget()
     net.north.ip('link set head down')
+    net.head.ip(f'neighbor replace {net.tail.ports["head"].ipv4} dev tail lladdr 02:00:00:00:00:99')
     head.successor(window='1h', advertise_interval='1h')
-    assert collector.expect('withdraw')['local_ipv4'] == net.head.ports['north'].ipv4
-    assert not collector.events('end-of-rib')
+    withdrawn = collector.expect('withdraw')
+    assert withdrawn['local_ipv4'] == net.head.ports['north'].ipv4 and 'stale' not in withdrawn
+    route = collector.expect('announce', type='link')
+    assert route['forward']['anomalous'] == ['loss'] and 'utilized_bps' in route
 
 
 def test_unreachable_endpoint_is_still_dead_after_a_restart(net):
