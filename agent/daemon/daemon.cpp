@@ -82,7 +82,7 @@ private:
     void load_again();
     void end_reload(const std::string& error, const std::vector<Reloaded>& askers);
     void stop(bool for_good);
-    bool is_ready(bool time_is_up);
+    bool is_ready();
     std::string restart_folder(const Config& config);
     Status status(bool sessions) const;
 
@@ -111,7 +111,7 @@ private:
     policy::Table table_{loop_, pipeline_, speaker_};
     link::Links links_{loop_, network_, pipeline_, speaker_};
     discover::FrrLinks frr_links_{loop_, [this](auto links) { links_.set_discovered(std::move(links)); }};
-    Restart restart_{loop_, speaker_, prober_, [this](bool time_is_up) { return is_ready(time_is_up); }};
+    Restart restart_{loop_, speaker_, prober_, table_, [this] { return is_ready(); }};
     std::unique_ptr<control::MetricsServer> metrics_;
     Timer watchdog_;
     std::vector<Reloaded> askers_; ///< of a reload that has not begun
@@ -278,9 +278,9 @@ void Daemon::stop(bool for_good) {
 }
 
 /// Whether the routes are all there, and say all that they will.
-bool Daemon::is_ready(bool time_is_up) {
+bool Daemon::is_ready() {
     const bool has_heard_sources = discovery_.has_caught_up() && speaker_.has_heard_controllers();
-    if (has_heard_sources || time_is_up)
+    if (has_heard_sources)
         table_.complete();
     const bool paths_settled = table_.settle();
     return links_.settle() && paths_settled && has_heard_sources;

@@ -65,10 +65,14 @@ struct Restart::Store {
     std::atomic<int> error = 0;
 };
 
-Restart::Restart(Loop& loop, Speaker& speaker, probe::Prober& prober, IsReady is_ready)
-    : loop_(loop), speaker_(speaker), prober_(prober), is_ready_(std::move(is_ready)), timer_(loop, [this] {
-          tick();
-      }) {}
+Restart::Restart(Loop& loop, Speaker& speaker, probe::Prober& prober, policy::Table& table,
+                 std::function<bool()> is_ready)
+    : loop_(loop),
+      speaker_(speaker),
+      prober_(prober),
+      table_(table),
+      is_ready_(std::move(is_ready)),
+      timer_(loop, [this] { tick(); }) {}
 
 void Restart::configure(const std::vector<bgpls::Neighbor>& neighbors, std::string folder, WallTime time_of_day) {
     offset_ = time_of_day.time_since_epoch() - now().time_since_epoch();
@@ -93,12 +97,16 @@ void Restart::begin() {
     restarting_until_ = stopped + longest_;
     if (restarting_until_ > now())
         prober_.remember(std::move(record.answered));
+    if (!record.has_rival_sources) // no stale route can then be active in place of one of ours
+        table_.complete();
     speaker_.begin_restart(stopped, std::move(record.withholdings));
 }
 
 void Restart::tick() {
-    if (const bool time_is_up = now() >= restarting_until_;
-        restarting_until_ != Time::min() && (is_ready_(time_is_up) || time_is_up)) {
+    const bool time_is_up = now() >= restarting_until_;
+    if (time_is_up)
+        table_.complete();
+    if (restarting_until_ != Time::min() && (is_ready_() || time_is_up)) {
         restarting_until_ = Time::min();
         prober_.remember({});
         speaker_.end_restart();
@@ -115,8 +123,9 @@ void Restart::save(bool in_background) {
     // While the neighbors hold the last run's routes, that run's record and time stay.
     if (!store_ || restarting_until_ != Time::min() || (in_background && saving_))
         return;
-    auto write = [store = store_, record = RestartRecord{prober_.answered(), speaker_.withholdings()}, offset = offset_,
-                  in_background] { store->save(record, offset, !in_background); };
+    auto write = [store = store_,
+                  record = RestartRecord{prober_.answered(), speaker_.withholdings(), table_.has_rival_sources()},
+                  offset = offset_, in_background] { store->save(record, offset, !in_background); };
     if (!in_background)
         return write();
     saving_ = true;

@@ -3,16 +3,14 @@
 #pragma once
 
 #include "agent/daemon/restart_file.hpp"
+#include "agent/policy/table.hpp"
 
 namespace srpmd {
 
 class Restart {
 public:
-    using IsReady = std::function<bool(bool time_is_up)>;
-
-    /// `is_ready` is asked from time to time, until it says that the routes are all there with their values, or the
-    /// time is up.
-    Restart(Loop& loop, Speaker& speaker, probe::Prober& prober, IsReady is_ready);
+    /// `is_ready` is asked from time to time, until it says that the routes are all there with their values.
+    Restart(Loop& loop, Speaker& speaker, probe::Prober& prober, policy::Table& table, std::function<bool()> is_ready);
 
     /// The first call reads the file, so it comes before the speaker has neighbors and the prober sessions. Without a
     /// folder, nothing is read or kept.
@@ -30,7 +28,8 @@ private:
     Loop& loop_;
     Speaker& speaker_;
     probe::Prober& prober_;
-    IsReady is_ready_;
+    policy::Table& table_;
+    std::function<bool()> is_ready_;
     Duration longest_{}; ///< of the neighbors' restart times; 0 if none has one
     Duration shortest_{};
     Duration offset_{}; ///< of the time of day

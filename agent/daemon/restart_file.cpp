@@ -47,6 +47,8 @@ std::string encode_record(const RestartRecord& record, Duration offset) {
                                 (each.until.time_since_epoch() + offset) / 1s, each.answer);
     for (const probe::Prober::Answered& each : record.answered)
         text += fmt::format("answered {:016x} {} {:d}\n", each.list, each.reflector.str(), each.decapsulates);
+    if (record.has_rival_sources)
+        text += "rival-sources\n";
     return text + last_line(text);
 }
 
@@ -59,7 +61,10 @@ tl::expected<RestartRecord, std::string> decode_record(std::string_view text, Du
     RestartRecord record;
     std::istringstream in{std::string(body.substr(first_line.size()))};
     for (std::string word; in >> word;)
-        if (!(word == "answered" ? read_answered(in, record) : word == "withheld" && read_withheld(in, record, offset)))
+        if (word == "rival-sources")
+            record.has_rival_sources = true;
+        else if (!(word == "answered" ? read_answered(in, record)
+                                      : word == "withheld" && read_withheld(in, record, offset)))
             return tl::unexpected<std::string>("is damaged");
     std::ranges::sort(record.answered);
     return record;

@@ -11,6 +11,7 @@ namespace srpmd {
 struct RestartRecord {
     std::vector<probe::Prober::Answered> answered;
     Speaker::Withholdings withholdings;
+    bool has_rival_sources = false; ///< of one policy's paths
 
     bool operator==(const RestartRecord&) const = default;
 };

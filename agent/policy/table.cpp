@@ -306,6 +306,13 @@ void Table::complete() {
     });
 }
 
+bool Table::has_rival_sources() const {
+    const auto are_rivals = [](const auto& a, const auto& b) {
+        return same_policy(a.first, b.first) && a.second->source() != b.second->source();
+    };
+    return std::ranges::adjacent_find(paths_, are_rivals) != paths_.end();
+}
+
 bool Table::settle() {
     bool all = is_complete_ && touched_.empty();
     for (const auto& [key, path] : paths_)

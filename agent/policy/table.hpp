@@ -24,6 +24,8 @@ public:
 
     /// Every source has added its paths, or is awaited no longer. Until then, an active path's route is provisional.
     void complete();
+    /// Whether some policy has paths from more than one source.
+    bool has_rival_sources() const;
     /// During a restart, advertises the provisional routes that need not or must not wait. True if none is left.
     bool settle();
 

@@ -173,9 +173,16 @@ def test_restart_calls_no_path_active_until_the_controller_is_heard(net, collect
     controller = ScriptedNeighbor(net, [(2, 73)], port=1180)
     head = net.headend(policies=[net.policy(color=1)],
                        neighbors=[net.neighbor(graceful_restart='600s'), net.neighbor(families='sr-policy', port=1180)])
-    head.collect(2, 'measurement', segment_list='south')
+    rival = srv6_path(net, 200, f'0d 12 0000 {sid(net.north.ipv6)}')
+    controller.accept().send(rival)
+    controller.end_of_rib(2, 73)
+    collector.expect('end-of-rib')
+    head.stop()
+    collector.expect('session', state='idle')
+    collector.forget()
+    head.successor().collect(2, 'measurement', segment_list='south')
     if outranked:
-        controller.accept().send(srv6_path(net, 200, f'0d 12 0000 {sid(net.north.ipv6)}'))
+        controller.accept().send(rival)
     else:
         net.south.drop()
         assert not collector.expect('announce')['active']

@@ -91,6 +91,7 @@ def test_end_of_rib_waits_for_a_controller_and_takes_away_what_is_gone(net):
     collector.forget()
     head = head.successor(policies=[net.policy()],
                           neighbors=[*head.config['neighbors'], net.neighbor(families='sr-policy', port=1180)])
+    collector.measured_route()
     head.collect(4, 'measurement', segment_list='north')
     assert not collector.events('end-of-rib')
     controller.accept().end_of_rib(1, 73)
