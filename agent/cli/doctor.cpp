@@ -190,8 +190,9 @@ void Doctor::check_sysctls() {
              "load mpls_router and set net.mpls.platform_labels, or give those lists an interface and a next-hop");
 
     // Of an interface's setting and that of "all", the kernel takes the lower here, and the higher for rp_filter.
-    if (config_.reflect || any_list([](auto&, auto& list) {
-            return !list.return_segments.sids.empty() ||
+    if (config_.reflect || any_list([&](auto&, auto& list) {
+            const bool starts_here = !list.segments.sids.empty() && network_.is_local(list.segments.sids.front());
+            return starts_here || !list.return_segments.sids.empty() ||
                    (list.settings->probing.mode == config::Mode::loopback && !list.segments.sids.empty());
         })) {
         const std::string closed = interfaces_where([](const std::string& name) {

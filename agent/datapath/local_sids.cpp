@@ -9,7 +9,8 @@ using host::LocalSid;
 constexpr unsigned usual_locator = 48;
 
 const LocalSid* sid_of(const host::Route& route) {
-    return route.hops.empty() ? nullptr : std::get_if<LocalSid>(&route.hops.front().encap);
+    return route.hops.empty() || route.hops.front().rejects ? nullptr
+                                                            : std::get_if<LocalSid>(&route.hops.front().encap);
 }
 
 srpmd_sid entry_for(const LocalSid& sid, uint32_t own_table) {
@@ -18,7 +19,7 @@ srpmd_sid entry_for(const LocalSid& sid, uint32_t own_table) {
     const auto service = [&](bool ipv4, bool ipv6) {
         return srpmd_sid{SRPMD_DECAPSULATES, 0, 0, ipv4, ipv6, same_table};
     };
-    switch (sid.behavior) {
+    switch (sid.behavior == LocalSid::end_t && same_table ? LocalSid::end : sid.behavior) {
     case LocalSid::end:
         return {SRPMD_END, static_cast<uint8_t>(sid.csid ? sid.csid->block : 0),
                 static_cast<uint8_t>(sid.csid ? sid.csid->csid : 0)};

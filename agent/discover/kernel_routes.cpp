@@ -89,14 +89,13 @@ bool KernelRoutes::is_affected_by(const host::Route& route) const {
 
 void KernelRoutes::add(const host::Route& route) {
     locators_.add(route);
-    const std::pair destination(route.table, route.prefix);
-    const Use use{route.prefix, used_.size(), last_in_use_ != destination};
+    const Use use{route.prefix, used_.size(), last_in_use_ != route.selector()};
     if (!route.dead)
-        last_in_use_ = destination;
+        last_in_use_ = route.selector();
     const config::RouteRule* const rule = rule_for(route);
     if (!rule)
         return;
-    used_.insert(destination);
+    used_.emplace(route.table, route.prefix);
 
     std::string key = fmt::format("{} {} {} {}\n", rule - rules_.data(), route.table, route.metric, route.protocol);
     for (const NextHop& hop : route.hops)
@@ -130,6 +129,8 @@ SegmentList KernelRoutes::list_of(const host::Route& route, const NextHop& hop) 
     } else {
         list.unusable = steers(hop) ? "its interface is unknown" : "this next hop has neither SIDs nor labels";
     }
+    if (hop.rejects && steers(hop))
+        list.unusable = "Linux drops the traffic of an IPv6 route with dev lo; give the route another device";
     return list;
 }
 

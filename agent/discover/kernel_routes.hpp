@@ -60,7 +60,7 @@ private:
     Locators locators_;
     std::map<std::string, Steered> steered_;
     std::set<std::pair<uint32_t, Prefix>> used_; ///< the tables and destinations of those routes
-    std::optional<std::pair<uint32_t, Prefix>> last_in_use_;
+    std::optional<host::Route::Selector> last_in_use_;
 };
 
 } // namespace srpmd::discover

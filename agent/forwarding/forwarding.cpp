@@ -166,7 +166,10 @@ OrReason<void> IpForwarding::process(const LocalSid& sid) {
     const auto route = look_up(sid.next_hop);
     if (!route)
         return make_unexpected(route.error());
+    if (!std::holds_alternative<std::monostate>(route->hop.encap))
+        return refuse("whose next hop is behind a tunnel; give the SID a directly connected next hop");
     adjacency_ = route->hop;
+    packet_.labels = route->hop.labels;
     return {};
 }
 

@@ -72,10 +72,20 @@ LocalSid read_seg6local(const Attributes& attributes) {
     return sid;
 }
 
+/// The gateway of 6PE is IPv4-mapped, and the kernel resolves it by ARP (RFC 4798).
+Address unmapped(const Address& gateway) {
+    constexpr std::array<uint8_t, 12> prefix{0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0xff, 0xff};
+    const bool is_mapped = gateway.is_v6() && std::ranges::equal(gateway.bytes().first(prefix.size()), prefix);
+    return is_mapped ? Address::v4(Reader(gateway.bytes()).skip(prefix.size()).u32()) : gateway;
+}
+
 void read_encap(NextHop& hop, View type, const Attributes& attributes) {
     switch (netlink::read<uint16_t>(type)) {
     case LWTUNNEL_ENCAP_NONE: break;
-    case LWTUNNEL_ENCAP_MPLS: hop.labels = read_labels(attributes[MPLS_IPTUNNEL_DST]); break;
+    case LWTUNNEL_ENCAP_MPLS:
+        hop.labels = read_labels(attributes[MPLS_IPTUNNEL_DST]);
+        hop.via = unmapped(hop.via);
+        break;
     case LWTUNNEL_ENCAP_SEG6: hop.encap = read_seg6(attributes); break;
     case LWTUNNEL_ENCAP_SEG6_LOCAL: hop.encap = read_seg6local(attributes); break;
     default: hop.encap = OtherEncap();
@@ -138,6 +148,8 @@ NexthopObject::NexthopObject(const netlink::Message& message) {
 Route::Route(const netlink::Message& message, const NexthopObjects& objects) {
     const auto [header, attributes] = message.parse<rtmsg>();
     prefix = {attributes.address(RTA_DST).value_or(Address::any(header.rtm_family == AF_INET6)), header.rtm_dst_len};
+    from = {attributes.address(RTA_SRC).value_or(Address()), header.rtm_src_len};
+    tos = header.rtm_tos;
     table = attributes[RTA_TABLE].empty() ? header.rtm_table : attributes.u32(RTA_TABLE);
     protocol = header.rtm_protocol;
     metric = attributes.u32(RTA_PRIORITY);
@@ -153,6 +165,11 @@ Route::Route(const netlink::Message& message, const NexthopObjects& objects) {
         hops = read_multipath(attributes[RTA_MULTIPATH]);
     else
         hops = {read_hop(static_cast<int>(attributes.u32(RTA_OIF)), header.rtm_flags, attributes)};
+    // Linux makes a rejecting route of an IPv6 route to the loopback, unless a nexthop object leads there.
+    constexpr int loopback = 1;
+    if (header.rtm_family == AF_INET6 && !local && attributes[RTA_NH_ID].empty())
+        for (NextHop& hop : hops)
+            hop.rejects = hop.ifindex == loopback;
 }
 
 } // namespace srpmd::host

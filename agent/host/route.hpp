@@ -49,7 +49,8 @@ struct NextHop {
     std::vector<Label> labels; ///< what an IP route pushes, or what an MPLS route puts for the top label
     std::variant<std::monostate, Seg6, LocalSid, OtherEncap> encap;
     uint32_t weight = 1;
-    bool dead = false; ///< the kernel sends nothing there, which a lost carrier alone does not cause
+    bool dead = false;    ///< the kernel sends nothing there, which a lost carrier alone does not cause
+    bool rejects = false; ///< the kernel drops its packets, whatever the encapsulation
 
     bool operator==(const NextHop&) const = default;
 };
@@ -71,7 +72,13 @@ struct Route {
     /// From RTM_NEWROUTE or RTM_DELROUTE, of IP or MPLS.
     Route(const netlink::Message& message, const NexthopObjects& objects);
 
+    /// Routes shadow each other only if they agree in this.
+    using Selector = std::tuple<uint32_t, Prefix, Prefix, uint8_t>;
+    Selector selector() const { return {table, prefix, from, tos}; }
+
     Prefix prefix;
+    Prefix from; ///< of a source-specific route
+    uint8_t tos = 0;
     uint32_t table = 0;
     uint32_t protocol = 0;
     uint32_t metric = 0;

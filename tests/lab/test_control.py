@@ -135,6 +135,13 @@ def test_doctor_counts_each_probed_link_once(net):
         assert status == 0 and '(3 checked)' in findings['routes', 'ok']
 
 
+def test_doctor_knows_that_a_list_from_our_own_address_needs_the_srh(net):
+    net.head.sysctl({'ipv6/conf/controller/seg6_enabled': 0})
+    headend = net.headend(policies=[net.policy({'segments': [net.head.ipv6, net.north.ipv6]})])
+    findings = doctor(net.head, '--config', headend.config_file, '--control-socket', headend.control_socket)[1]
+    assert 'SRH on controller set' in findings['sysctls', 'warning']
+
+
 def test_doctor_finds_what_is_wrong_with_the_host(net):
     net.tail.sysctl({'ipv6/conf/north/seg6_enabled': 0})
     status, findings = doctor(net.tail, '--reflect', '--control-socket', net.lab.path('absent'),

@@ -171,6 +171,29 @@ def test_vrfs_stay_apart(lab, timestamps):
     probe(net.head, net.tail.ipv6, '--vrf', 'red', '--timestamps', timestamps, count=2, status=1)
 
 
+def test_end_t_6pe_and_routes_to_the_loopback_are_read_as_the_kernel_forwards(lab):
+    net = micro_sids(lab)
+    add_sids(net.tail, {'2001:db8:9::7': 'End.T table main'}, 'head')
+    add_sids(net.tail, {'2001:db8:9::10': 'End.DT6 table main'}, 'lo')
+    net.south.switch_label(17009, via=net.tail)
+    labeled = f'encap mpls 17009 via ::ffff:{net.south.ports["head"].ipv4} dev south onlink'
+    net.head.ip(f'route add 2001:db8:a::/48 {labeled}',
+                'route add 2001:db8:b::/48 encap seg6 mode encap segs fcbb:bb00:2:9:fe01:: dev lo')
+    net.reflector()
+    assert delay(net, 'fcbb:bb00:2::,2001:db8:9::7,fcbb:bb00:9:fe01::', '--encapsulation', 'encaps') == about(NORTH_MS)
+    assert probe(net.head, net.tail.ipv6, '--segments', 'fcbb:bb00:2::,2001:db8:9::10', '--encapsulation', 'encaps',
+                 '--source', net.head.ipv6, count=2, status=1)['received'] == 0
+    net.south.ip('route replace blackhole fcbb:bb00:9::/48')  # so only a labeled packet passes
+    add_sids(net.head, {'2001:db8:1::a': 'End.X nh6 2001:db8:a::1'})
+    assert delay(net, '2001:db8:1::a,fcbb:bb00:9::') == about(SOUTH_MS)
+
+    collector = net.collector()
+    head = net.headend(policies=[], neighbors=[net.neighbor()], discover='kernel', probe_interval='100ms',
+                       probe_timeout='2s', kernel_routes=[{'endpoint': net.tail.ipv6}])
+    collector.measured_route(takes(SOUTH_MS))
+    assert 'dev lo' in json.dumps(head.show('policies'))
+
+
 def test_kernel_routes_that_cannot_be_probed_say_why_and_many_cost_one_session(lab):
     net = micro_sids(lab)
     add_sids(net.head, {'2001:db8:1::a': 'End.X nh6 fe80::2'})

@@ -71,6 +71,20 @@ TEST_CASE("kernel: the endpoint is the last node's part of a container") {
     CHECK(endpoint_of("2001:db8:3:4:e001::", Seg6::encaps, {own_end("2001:db8:1::/48")}) == "2001:db8:4:e001::");
 }
 
+TEST_CASE("kernel: a route for other sources or another TOS shadows nothing") {
+    const host::Route general = steered("2001:db8:a::/64", {"2001:db8:4::1"});
+    host::Route other = steered("2001:db8:a::/64", {"2001:db8:5::1"});
+    const auto in_use = [&] {
+        return std::ranges::count_if(paths_of({other, general}), [](const Found& each) { return *each.path.chosen; });
+    };
+    CHECK(in_use() == 1);
+    other.tos = 0x10;
+    CHECK(in_use() == 2);
+    other.tos = 0;
+    other.from = config::parse_prefix("2001:db8:77::/48");
+    CHECK(in_use() == 2);
+}
+
 TEST_CASE("kernel: a full-length SID is not taken for a container") {
     CHECK(endpoint_of("2001:db8:4:1::", Seg6::encaps, {plain("2001:db8:1::/48")}) == "2001:db8:4:1::");
     CHECK(endpoint_of("fd00:1:1:4:e000::", Seg6::encaps, {plain("fd00:1:1:4::/64")}) == "fd00:1:1:4:e000::");
