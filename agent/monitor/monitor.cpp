@@ -169,11 +169,15 @@ bool Monitor::cut_wait_short() {
         bad_since_ = std::min(bad_since_, now());
     if (bad_since_ > now() - bad_news_delay)
         return false;
-    std::vector<size_t> answered; // one loss among so few probes would make a false rate
-    for (const auto& session : sessions_)
-        if (session->id != 0 && session->report().totals.received > 0 && session->report().totals.lost == 0)
-            answered.push_back(session->index);
-    route_.end_first_windows(answered, now());
+    std::vector<size_t> waiting;
+    for (const auto& session : sessions_) {
+        if (session->id == 0 || route_.is_settled(session->index))
+            continue;
+        if (const probe::Totals totals = session->report().totals; totals.received == 0 || totals.lost > 0)
+            return false; // one loss among so few probes would make a false rate
+        waiting.push_back(session->index);
+    }
+    route_.end_first_windows(waiting, now());
     follow_route();
     return true;
 }

@@ -73,7 +73,7 @@ public:
     bool is_settled() const;
     /// Asked again and again for a route that a restart holds back. True once a list has been down or anomalous for a
     /// second: the route must then go, since a neighbor may have it as healthy. The other lists end their first
-    /// windows.
+    /// windows, so they must all have had replies and no loss.
     bool cut_wait_short();
     SessionStatus status(size_t list, Time now) const;
 

@@ -50,6 +50,16 @@ def test_list_that_dies_during_a_restart_does_not_wait_for_the_other_lists_windo
     assert is_dead(south) and 'avg_us' in north['round_trip']
 
 
+def test_dead_list_sends_no_lossy_list_without_its_metrics(net):
+    net.reflector()
+    collector = net.collector()
+    net.north.drop(every=4)
+    net.south.drop()
+    start(net, '600s', window='4s', advertise_interval='4s')
+    north, south = collector.expect('announce')['segment_lists']
+    assert is_dead(south) and 10 < north['round_trip']['loss_percent'] < 40
+
+
 def test_links_that_lose_their_carrier_or_their_probes_during_a_restart_do_not_wait(net):
     net.reflector()
     collector = net.collector()
