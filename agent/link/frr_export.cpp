@@ -9,7 +9,7 @@ namespace {
 constexpr Duration gathering_time = 20ms;
 constexpr Duration repair_interval = 10s;
 /// FRR 10 commits each line by itself. The most is less than systemd waits for a service to stop.
-constexpr Duration exit_patience = 10s;
+constexpr Duration exit_patience = 20s;
 constexpr Duration exit_patience_a_line = 250ms;
 constexpr Duration most_exit_patience = 60s;
 constexpr Duration exit_retry_interval = 500ms;

@@ -100,7 +100,7 @@ def test_way_back_that_loses_the_lists_own_flow_is_no_forward_loss(net):
     net.tail.route(net.head.ipv6, via=net.south)
     net.reflector('--reflect-stateful')
     capture = Capture(net.tail, 'north', 1, 'ip6 proto 43')
-    head = headend(net, net.north.ipv6, reflector_mode='stateful')
+    head = headend(net, net.north.ipv6, reflector_mode='stateful', probe_timeout='3s')
     head.window('both')
     capture.wait()
     [[port]] = capture.packets('udp.srcport')
