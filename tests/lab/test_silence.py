@@ -135,8 +135,7 @@ def test_port_unreachable_from_a_firewall_on_the_way_is_no_missing_reflector(net
     net.reflector()
     head = headend(net)
     head.window('both')
-    net.south.run('nft', 'add table inet wall; add chain inet wall forward { type filter hook forward priority 0; }; '
-                         'add rule inet wall forward reject')
+    net.south.firewall('reject', hook='forward')
     wait_cause(head, 'segment-list', net.south.ipv6)
     head.wait_for(lambda: 'Port Unreachable from' in shown(head)['not_measured'], 'the error in the remark')
     assert causes(head) == [('segment-list', net.south.ipv6)]
@@ -145,8 +144,7 @@ def test_port_unreachable_from_a_firewall_on_the_way_is_no_missing_reflector(net
 @pytest.mark.parametrize('host, rule', [('tail', 'udp dport 862 reject with icmpx admin-prohibited'),
                                         ('head', 'ct state invalid drop')])
 def test_stopped_reflector_is_no_dead_list_behind_a_usual_firewall(net, host, rule):
-    getattr(net, host).run('nft', 'add table inet wall; add chain inet wall in { type filter hook input priority 0; }; '
-                                  f'add rule inet wall in {rule}')
+    getattr(net, host).firewall(rule)
     tail = net.reflector()
     head = headend(net)
     head.window('both')
@@ -158,8 +156,7 @@ def test_stopped_reflector_is_no_dead_list_behind_a_usual_firewall(net, host, ru
 
 def test_list_that_the_endpoint_refuses_hides_no_loss_of_another(net):
     net.tail.sysctl({'ipv6/icmp/ratelimit': 0})
-    net.tail.run('nft', 'add table inet wall; add chain inet wall in { type filter hook input priority 0; }; '
-                        'add rule inet wall in iifname south udp dport 862 reject')
+    net.tail.firewall('iifname south udp dport 862 reject')
     net.reflector('--timestamps', 'socket')
     head = net.headend()
     head.window('north')

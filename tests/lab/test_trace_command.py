@@ -54,8 +54,7 @@ def test_missing_reflector_breaks_no_segment(net):
 
 def test_endpoint_that_refuses_the_whole_list_breaks_no_segment(net):
     net.tail.sysctl({'ipv6/icmp/ratelimit': 0})
-    net.tail.run('nft', 'add table inet wall; add chain inet wall in { type filter hook input priority 0; }; '
-                        'add rule inet wall in iifname south udp dport 862 reject')
+    net.tail.firewall('iifname south udp dport 862 reject')
     net.reflector('--timestamps', 'socket')
     text = trace(net, status=1)
     assert 'breaks' not in text and "the endpoint's firewall" in text

@@ -77,6 +77,14 @@ class Host:
             add rule inet faults {hook} {match} {nth} drop
         ''')
 
+    def firewall(self, rule, hook='input'):
+        """Adds an nftables rule, which heal() leaves in place."""
+        self.run('nft', '-f', '-', input=f'''
+            add table inet wall
+            add chain inet wall {hook} {{ type filter hook {hook} priority 0; }}
+            add rule inet wall {hook} {rule}
+        ''')
+
     def heal(self):
         self.run('nft', 'delete table inet faults')
 
